@@ -1,0 +1,1 @@
+"""Pure mathematics: the packet law, allocation, the Markov chain and the completion law."""

@@ -1,0 +1,40 @@
+"""The completion law of each end-node policy."""
+
+import math
+
+from qnetsim.analytic.completion import Completion, PreemptCompletion, SkipCompletion, Timing
+from qnetsim.analytic.packet_law import PacketLaw, PacketTimes
+from qnetsim.analytic.resume import ResumeCompletion
+
+CELLS = 256
+
+
+def completion(
+    law: PacketTimes, timing: Timing, policy: str, *, cells: int = CELLS, rounding: float = 0.5
+) -> Completion:
+    """The law of τ. ``cells`` and ``rounding`` matter only where ``resume`` has something to do."""
+    if timing.roomy or policy == "skip":
+        return SkipCompletion(law, timing)
+    if policy == "preempt":
+        return PreemptCompletion(law, timing)
+    # A few packets that each take hundreds of PGAs would need a circle of very many points. Resuming
+    # saves at most one PGA a packet there, so skipping with whole PGAs bounds τ closely from either side.
+    chance = -math.expm1(-float(law.hazard(timing.duration)))
+    if chance < (2e-3 if timing.instances < 6 else 1e-7):
+        shortened = max(timing.min_separation - (1 - rounding) * timing.duration, 0.0)
+        return SkipCompletion(law, timing._replace(min_separation=shortened))
+    return ResumeCompletion(law, timing, cells=cells, rounding=rounding)
+
+
+def predicted_completion(law: PacketLaw, timing: Timing, policy: str) -> Completion | None:
+    """The law of τ for predictions; None if no affordable number of cells settles the mean of ``resume``."""
+    if policy != "resume" or timing.roomy:
+        return completion(law, timing, policy)
+    coarse = completion(law, timing, policy, cells=CELLS // 2)
+    for cells in (CELLS, 2 * CELLS, 4 * CELLS):
+        fine = completion(law, timing, policy, cells=cells)
+        spread = fine.needed(0.16) - fine.needed(0.5)
+        if not abs(fine.mean - coarse.mean) > 0.05 * spread:
+            return fine
+        coarse = fine
+    return None

@@ -1,0 +1,61 @@
+"""Sizes past which work is refused before it starts."""
+
+import os
+from dataclasses import dataclass
+
+from qnetsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    """A ceiling that the environment variable ``QNETSIM_MAX_<NAME>`` can move."""
+
+    name: str
+    default: float
+    what: str
+    advice: str
+
+    @property
+    def variable(self) -> str:
+        return f"QNETSIM_MAX_{self.name}"
+
+    @property
+    def value(self) -> float:
+        text = os.environ.get(self.variable, self.default)
+        try:
+            if float(text) > 0:
+                return float(text)
+        except ValueError:
+            pass
+        raise InputError(f"{self.variable} must be a positive number, not {text!r}")
+
+    def check(self, amount: float) -> None:
+        """Raise an InputError if ``amount`` is past the limit."""
+        if not amount <= self.value:
+            raise InputError(
+                f"{_count(amount)} {self.what} is past the limit of {_count(self.value)}: "
+                f"{self.advice}, or raise the limit with the environment variable {self.variable}"
+            )
+
+
+def _count(amount: float) -> str:
+    return f"{amount:,.0f}" if amount < 1e10 else f"{min(amount, 1e300):.3g}"
+
+
+FILE_BYTES = Limit("FILE_BYTES", 2e7, "bytes in one input file", "use a smaller file")
+SESSIONS = Limit("SESSIONS", 5_000, "sessions", "split the scenario")
+INSTANCES = Limit("INSTANCES", 1e7, "instances", "ask for fewer")
+LINKS = Limit("LINKS", 2_000, "links in a packet", "ask for fewer")
+NETWORK_LINKS = Limit("NETWORK_LINKS", 50_000, "links in a network", "use part of the network")
+TRIALS = Limit("TRIALS", 1e7, "trials", "ask for fewer trials")
+TRIAL_ROWS = Limit("TRIAL_ROWS", 4e7, "rows of trial results", "ask for fewer trials or sessions")
+ARRIVALS = Limit("ARRIVALS", 2e11, "expected arrivals and PGAs", "ask for fewer trials or instances")
+TRACE_ROWS = Limit(
+    "TRACE_ROWS",
+    2e8,
+    "expected SimPy events",
+    "trace fewer trials (--trace 0 for none), use the fast engine, ask for fewer instances",
+)
+FRAME_ROWS = Limit("FRAME_ROWS", 3e7, "events in one table", "filter by session, event or time")
+SWEEP_POINTS = Limit("SWEEP_POINTS", 1e5, "sweep points", "use a coarser grid")
+WORKERS = Limit("WORKERS", 512, "workers", "ask for fewer")

@@ -1,0 +1,1 @@
+"""Scenario in, plan out: strategies, round robin, routes and admission."""

@@ -1,0 +1,108 @@
+"""The planner's entry point."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from qnetsim.analytic.violation_grid import ViolationGrid
+from qnetsim.errors import InputError, QnetsimWarning
+from qnetsim.planning.admission import Controller, baseline_bookings
+from qnetsim.planning.calendar import Booking
+from qnetsim.planning.demand import Refused, make_demand
+from qnetsim.planning.packing import Packer
+from qnetsim.planning.predictions import describe
+from qnetsim.planning.result import Plan, Refusal, SessionPlan
+from qnetsim.planning.routes import PathModel, Router, swap_chain
+from qnetsim.planning.strategies import STRATEGY_BY_NAME
+from qnetsim.scenario.model import Scenario
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    strategy: str | None = None,
+    policy: str | None = None,
+    path_model: PathModel = swap_chain,
+    tables: Iterable[ViolationGrid] = (),
+) -> Plan:
+    """Route, admit and schedule a scenario's sessions, and predict how they will fare.
+
+    ``strategy`` and ``policy`` replace the scenario's own. ``path_model`` turns a route's hops
+    into a rate and a fidelity. A ``markov`` plan takes p_mv from any of ``tables`` that matches a
+    session. Each of the plan's ``warnings`` is also issued as a QnetsimWarning.
+    """
+    result = quiet_plan(scenario, strategy=strategy, policy=policy, path_model=path_model, tables=tables)
+    for message in result.warnings:
+        warnings.warn(message, QnetsimWarning, stacklevel=2)
+    return result
+
+
+def quiet_plan(
+    scenario: Scenario,
+    *,
+    strategy: str | None = None,
+    policy: str | None = None,
+    path_model: PathModel = swap_chain,
+    tables: Iterable[ViolationGrid] = (),
+) -> Plan:
+    """``plan`` without issuing its warnings."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"plan takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
+    changes = {key: value for key, value in (("strategy", strategy), ("policy", policy)) if value is not None}
+    if changes:
+        scenario = scenario.replace(schedule=scenario.schedule.replace(**changes))
+    tables = tuple(tables)
+    if tables and scenario.schedule.strategy != "markov":
+        raise InputError("tables: only the markov strategy plans from a violation table")
+    router = Router(scenario.network, path_model) if scenario.network else None
+    controller = Controller(STRATEGY_BY_NAME[scenario.schedule.strategy])
+    demands = []
+    for session in scenario.sessions:
+        try:
+            demands.append(make_demand(scenario, session, router, tables))
+        except Refused as refusal:
+            controller.refusals[session.name] = refusal.reason
+    if tables and demands and not any(demand.table for demand in demands):
+        raise InputError("tables: none has the rate, window and links of any session")
+    controller.decide(demands)
+
+    results: dict[str, SessionPlan | Refusal] = {
+        name: Refusal(name=name, reason=reason) for name, reason in controller.refusals.items()
+    }
+    baselines = baseline_bookings(controller.groups)
+    for group in controller.groups:
+        load = _busiest_load(group, full=scenario.schedule.strategy == "conservative")
+        for booking in group:
+            name = booking.demand.session.name
+            results[name] = describe(booking, baselines[name], load)
+    sessions = tuple(results[session.name] for session in scenario.sessions)
+    notes = (f"session {s.name!r}: {note}" for s in sessions if isinstance(s, SessionPlan) for note in _notes(s, scenario))
+    return Plan(scenario, sessions, tuple(notes))
+
+
+def _busiest_load(group: list[Booking], *, full: bool) -> float:
+    if len(group) == 1:
+        return group[0].slot.duration + (group[0].demand.session.separation or group[0].hold)
+    return Packer([b.demand for b in group], full=full).load(np.array([b.slot.duration for b in group]))
+
+
+def _notes(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
+    session, strategy = planned.session, scenario.schedule.strategy
+    shortfall = planned.shortfall_probability
+    if shortfall is None and strategy == "guaranteed":
+        yield "the promise holds by a bound, but the resume chain is too coarse for point predictions here"
+    elif shortfall is None:
+        yield (
+            "no exact prediction holds for this schedule, so its service_error is not assured; a pinned "
+            "separation may leave a shared end node busy with another session, which causes skips"
+        )
+    elif shortfall > session.service_error:
+        yield (
+            f"this {strategy} plan falls short with probability {shortfall:.3g}, above its service_error of "
+            f"{session.service_error:g}; the guaranteed strategy keeps that promise"
+        )
+    elif session.separation is not None and planned.effective_ingress > 0 and strategy != "guaranteed":
+        yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
+    if session.actual_rate not in (None, planned.rate):
+        yield f"predictions are for the planned {planned.rate:.6g} Hz; simulation runs at {session.actual_rate:.6g} Hz"

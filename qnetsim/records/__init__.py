@@ -1,0 +1,1 @@
+"""What is stored: run and sweep folders, their schemas, and exports."""

@@ -1,0 +1,76 @@
+"""A trace as periods: one row for each PGA, and one for each stretch of local work."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qnetsim.records.trace import Selection, Trace
+
+OUTCOMES = ("packet", "failed", "skipped", "discarded")
+
+_KEY = ["session", "pga"]
+
+
+def local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
+    """Each LOCC period: its node, session, PGA, start and end, and whether it was preempted."""
+    key = [*_KEY, "node"]
+    starts = milestones.loc[milestones.event == "locc_start", [*key, "time"]].rename(columns={"time": "start"})
+    stops = milestones.loc[milestones.event.isin(["locc_end", "preempt"]), [*key, "time", "event"]]
+    periods = starts.merge(stops.rename(columns={"time": "end"}), how="left", on=key)
+    busy = {planned.name: planned.session.min_separation for planned in trace.plan.admitted}
+    # A period can end beyond the events that were read.
+    ends = periods.end.fillna(periods.start + periods.session.map(busy).astype(float))
+    return periods.assign(end=ends, preempted=periods.event.eq("preempt")).drop(columns="event")
+
+
+def pga_table(trace: Trace, selection: Selection) -> pd.DataFrame:
+    """One row for each PGA of the selected sessions and nodes that overlaps the selected time."""
+    plans = {planned.name: planned for planned in trace.plan.admitted}
+    milestones = trace.milestones(selection)
+    table = milestones.loc[milestones.event.isin(["pga_start", "pga_skip"]), [*_KEY, "time", "event"]]
+    table = table.rename(columns={"time": "start"})
+    table["end"] = table.start + table.session.map({name: p.pga_duration for name, p in plans.items()}).astype(float)
+    wanted = chosen_sessions(trace, selection)
+    table = table[table.session.isin(wanted) & (table.end > selection.start) & (table.start <= selection.end)]
+
+    packets = milestones.loc[milestones.event == "packet", [*_KEY, "time"]]
+    discarded = milestones.loc[milestones.event == "preempt", _KEY].drop_duplicates().assign(lost=1.0)
+    for extra in (packets, discarded, _link_counts(trace, selection)):
+        table = table.merge(extra, how="left", on=_KEY)
+    outcome = np.select([table.event == "pga_skip", table.lost.notna(), table.time.notna()], ["skipped", "discarded", "packet"], "failed")
+    table = table.assign(outcome=outcome, links=table.links.fillna(0).astype("int64"), packet_time=table.time - table.start)
+    table = table[[*_KEY, "start", "end", "outcome", "links", "packet_time"]].astype({"pga": "int64"})
+    return _blame(table, local_work(trace, milestones), {name: p.nodes for name, p in plans.items()})
+
+
+def chosen_sessions(trace: Trace, selection: Selection) -> list[str]:
+    """The admitted sessions that a selection names, directly or through an end node."""
+    return [
+        planned.name
+        for planned in trace.plan.admitted
+        if planned.name in (selection.sessions or [planned.name]) and set(planned.nodes) & set(selection.nodes or planned.nodes)
+    ]
+
+
+def _link_counts(trace: Trace, selection: Selection) -> pd.DataFrame:
+    links = replace(trace.around(selection), events=("link",), sessions=selection.sessions)
+    parts = [table.group_by(_KEY).aggregate([([], "count_all")]).to_pandas() for table in trace.batches(links)]
+    counts = pd.concat(parts) if parts else pd.DataFrame(columns=[*_KEY, "count_all"])
+    counts = counts.astype({"session": str, "pga": "Int64", "count_all": float})
+    return counts.groupby(_KEY, as_index=False).sum().rename(columns={"count_all": "links"})
+
+
+def _blame(table: pd.DataFrame, work: pd.DataFrame, nodes: dict[str, tuple[str, str]]) -> pd.DataFrame:
+    """Add the end nodes that were busy when each PGA started, and for which session."""
+    busy_nodes, busy_with = np.full(len(table), None, dtype=object), np.full(len(table), None, dtype=object)
+    by_node = dict(list(work.groupby("node")))
+    for name, rows in table.groupby("session").indices.items():
+        starts = table.start.to_numpy()[rows]
+        for node in filter(by_node.__contains__, nodes[name]):
+            periods = by_node[node]
+            latest = np.searchsorted(periods.start.to_numpy(), starts) - 1
+            busy = (latest >= 0) & (periods.end.to_numpy()[latest] > starts)
+            busy_nodes[rows[busy]] = [f"{other}, {node}" if other else node for other in busy_nodes[rows[busy]]]
+            busy_with[rows[busy]] = periods.session.to_numpy()[latest[busy]]
+    return table.assign(busy_nodes=busy_nodes, busy_with=busy_with)

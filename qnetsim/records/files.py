@@ -1,0 +1,171 @@
+"""Writing so that results appear whole or not at all, and nothing of the user's is lost."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from qnetsim.errors import InputError, QnetsimError
+from qnetsim.version import FORMAT, GENERATOR, MARK, __version__
+
+PARTIAL = ".qnetsim-partial-"
+
+AnyPath = str | os.PathLike[str]
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    stamped = {"format": FORMAT, "version": __version__, "generator": GENERATOR, **data}
+    path.write_text(json.dumps(stamped, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    with reading(path):
+        data = json.loads(path.read_bytes())
+        check_format(path, data["format"])
+        return data
+
+
+def check_format(path: Path, stored: int) -> None:
+    if stored > FORMAT:
+        raise InputError(
+            f"{path}: has the newer format {stored}, but qnetsim {__version__} reads formats up to {FORMAT}; "
+            "upgrade qnetsim"
+        )
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a damaged file provokes into one message."""
+    try:
+        yield
+    except QnetsimError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{path}: is missing; restore it from a copy, or run again") from None
+    except PermissionError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: is truncated or damaged ({type(error).__name__}: {str(error).splitlines()[0][:120]}); "
+            "restore it from a copy, or run again"
+        ) from None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise QnetsimError(f"{path}: cannot be written: {cause}; earlier results are untouched") from None
+
+
+def is_ours(path: Path) -> bool:
+    """Whether qnetsim wrote this file. An empty file or a cut-off Parquet file has nothing to lose."""
+    if path.is_symlink() or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(4096)
+        file.seek(max(path.stat().st_size - 8192, 0))
+        tail = file.read()
+    return MARK.encode() in head + tail or not head or (head[:4] == b"PAR1" and tail[-4:] != b"PAR1")
+
+
+def check_file(path: Path, *, force: bool) -> None:
+    """Refuse to replace a file without ``force``, and one of the user's own in any case."""
+    with writing(path):
+        if not os.path.lexists(path) or (path.is_file() and not path.stat().st_size):
+            return
+        if not is_ours(path):
+            raise InputError(f"{path}: exists and was not written by qnetsim; move it, or choose another place")
+        if not force:
+            raise InputError(f"{path}: exists; choose another name, or replace it with --force (force=True)")
+
+
+def check_folder(folder: Path, names: Collection[str], *, force: bool) -> None:
+    """Raise now what would stop ``names`` from being written into ``folder`` later."""
+    with writing(folder):
+        if os.path.lexists(folder) and not folder.is_dir():
+            raise InputError(f"{folder}: exists and is not a folder; choose another")
+        if folder.is_dir() and not force and any(not p.name.startswith(PARTIAL) for p in folder.iterdir()):
+            raise InputError(
+                f"{folder}: exists and is not empty; choose another folder, "
+                "or replace qnetsim's files in it with --force (force=True)"
+            )
+        for name in names:
+            check_file(folder / name, force=force)
+        probe = _scratch_name(_nearest_existing(folder))
+        probe.mkdir()
+        probe.rmdir()
+
+
+@contextmanager
+def whole_file(path: Path, *, force: bool) -> Iterator[Path]:
+    """Yield a scratch path that becomes ``path`` if the block succeeds."""
+    check_file(path, force=force)
+    scratch = _scratch_name(path.parent)
+    with writing(path):
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            _sync(scratch)
+            scratch.replace(path)
+        finally:
+            with suppress(OSError):
+                scratch.unlink()
+
+
+@contextmanager
+def whole_folder(folder: Path, names: Collection[str], stale: Collection[str] = (), *, force: bool) -> Iterator[Path]:
+    """Yield a scratch folder whose ``names`` become ``folder``'s if the block succeeds.
+
+    qnetsim's own ``stale`` files, which describe the results being replaced, go with them.
+    """
+    check_folder(folder, names, force=force)
+    scratch = _scratch_name(_nearest_existing(folder))
+    with writing(folder):
+        try:
+            scratch.mkdir()
+            yield scratch
+            for name in names:
+                _sync(scratch / name)
+            if folder.exists():
+                check_folder(folder, names, force=force)  # another run may have finished meanwhile
+                _swap(scratch, folder, names, [name for name in (*names, *stale) if is_ours(folder / name)])
+            else:
+                folder.parent.mkdir(parents=True, exist_ok=True)
+                scratch.rename(folder)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _swap(scratch: Path, folder: Path, new: Collection[str], old: Collection[str]) -> None:
+    """All old files leave before any new one comes, so two runs never mix; any failure undoes the moves."""
+    moves = [(folder / name, scratch / f"old-{name}") for name in old] + [(scratch / n, folder / n) for n in new]
+    done = []
+    try:
+        for source, target in moves:
+            done.append((source, target))
+            source.rename(target)
+    except BaseException:
+        for source, target in reversed(done):
+            if not source.exists():
+                target.rename(source)
+        raise
+
+
+def _scratch_name(folder: Path) -> Path:
+    return folder / f"{PARTIAL}{uuid.uuid4().hex[:12]}"
+
+
+def _nearest_existing(folder: Path) -> Path:
+    return next(path for path in (folder, *folder.absolute().parents) if path.exists())
+
+
+def _sync(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())

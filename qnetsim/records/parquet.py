@@ -1,0 +1,106 @@
+"""The Parquet files: their schemas, their stamps, and a writer that streams events."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from qnetsim.records.files import check_format, reading
+from qnetsim.simulation.job import EVENTS, Job
+from qnetsim.version import FORMAT, GENERATOR, __version__
+
+TRIAL_SCHEMA = pa.schema(
+    {
+        "schedule": pa.string(),
+        "trial": pa.int64(),
+        "session": pa.string(),
+        "completed": pa.bool_(),
+        "packets": pa.int64(),
+        "pgas_used": pa.int64(),
+        "skipped": pa.int64(),
+        "session_time": pa.float64(),
+    }
+)
+EVENT_SCHEMA = pa.schema(
+    {
+        "trial": pa.int64(),
+        "time": pa.float64(),
+        "session": pa.string(),
+        "node": pa.string(),
+        "pga": pa.int64(),
+        "event": pa.string(),
+    }
+)
+
+_GROUP_ROWS = 65_536
+
+
+@contextmanager
+def _writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Iterator[pq.ParquetWriter]:
+    repetitive = [field.name for field in schema if field.type != pa.float64()]
+    stamp = {"format": FORMAT, "version": __version__, **metadata, "generator": GENERATOR}
+    with path.open("wb") as file:
+        writer = pq.ParquetWriter(file, schema, use_dictionary=repetitive, store_schema=False, write_page_checksum=True)
+        try:
+            yield writer
+            writer.add_key_value_metadata({key: str(value) for key, value in stamp.items()})
+        except BaseException:
+            with suppress(Exception):  # the first error is the one to report
+                writer.close()
+            raise
+        writer.close()
+
+
+def write_table(path: Path, frame: pd.DataFrame, schema: pa.Schema | None, **metadata: object) -> None:
+    table = pa.Table.from_pandas(frame, schema, preserve_index=False)
+    with _writer(path, table.schema.remove_metadata(), metadata) as writer:
+        writer.write_table(table, row_group_size=4 * _GROUP_ROWS)
+
+
+@contextmanager
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    """An open file whose format this version can read."""
+    with reading(path), path.open("rb") as file:
+        parquet = pq.ParquetFile(file, page_checksum_verification=True)
+        check_format(path, int((parquet.metadata.metadata or {}).get(b"format", FORMAT)))
+        yield parquet
+
+
+class EventWriter:
+    """Takes the SimPy engine's batches of numbered rows, and writes them by name in bounded memory."""
+
+    def __init__(self, writer: pq.ParquetWriter, job: Job) -> None:
+        self._writer = writer
+        self._names = [pa.array(names, pa.string()) for names in (job.session_names, job.node_names, EVENTS)]
+        self._waiting: list[tuple[int, NDArray[np.float64]]] = []
+        self._rows = 0
+
+    def add(self, trial: int, rows: NDArray[np.float64]) -> None:
+        self._waiting.append((trial, rows))
+        self._rows += len(rows)
+        if self._rows >= _GROUP_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._waiting:
+            return
+        trials = np.concatenate([np.full(len(rows), trial) for trial, rows in self._waiting])
+        time, *codes = np.concatenate([rows for _, rows in self._waiting]).T
+        session, node, pga, event = (pa.array(column.astype(np.int64), mask=column < 0) for column in codes)
+        sessions, nodes, events = self._names
+        columns = [trials, time, sessions.take(session), nodes.take(node), pga, events.take(event)]
+        self._writer.write_table(pa.table(columns, schema=EVENT_SCHEMA))
+        self._waiting, self._rows = [], 0
+
+
+@contextmanager
+def event_writer(path: Path, job: Job) -> Iterator[EventWriter]:
+    with _writer(path, EVENT_SCHEMA, {"seed": job.seed}) as writer:
+        events = EventWriter(writer, job)
+        yield events
+        events.flush()

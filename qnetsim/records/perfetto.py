@@ -1,0 +1,57 @@
+"""A trial as Chrome trace-event JSON, which Perfetto opens.
+
+Each session and each end node is a thread. Slices on one thread must nest, so times are whole
+nanoseconds, written as microseconds, and a slice's length is the difference of its rounded ends.
+"""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qnetsim.records.activity import chosen_sessions
+from qnetsim.records.files import whole_file
+from qnetsim.records.trace import Selection, Trace
+from qnetsim.version import GENERATOR
+
+_SESSIONS, _NODES = 1, 2
+
+
+def write_perfetto(trace: Trace, selection: Selection, path: Path, *, force: bool) -> None:
+    with whole_file(path, force=force) as scratch, scratch.open("w", encoding="utf-8") as file:
+        header = {"otherData": {"generator": GENERATOR, "trial": trace.trial}, "displayTimeUnit": "ms"}
+        file.write(json.dumps(header)[:-1] + ', "traceEvents": [')
+        for index, event in enumerate(_events(trace, selection)):
+            file.write(("," if index else "") + "\n" + json.dumps(event))
+        file.write("\n]}\n")
+
+
+def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
+    chosen = chosen_sessions(trace, selection)
+    everyone = [s.name for s in trace.plan.sessions if s.name in chosen or not (selection.sessions or selection.nodes)]
+    nodes = dict.fromkeys(node for planned in trace.plan.admitted if planned.name in chosen for node in planned.nodes)
+    threads: dict[tuple[int, str], dict[str, int]] = {}
+    for pid, title, names in ((_SESSIONS, "Sessions", everyone), (_NODES, "End nodes", nodes)):
+        yield {"ph": "M", "name": "process_name", "pid": pid, "tid": 0, "ts": 0, "args": {"name": title}}
+        for name in names:
+            threads[pid, name] = {"pid": pid, "tid": len(threads) + 3}
+            yield {"ph": "M", "name": "thread_name", **threads[pid, name], "ts": 0, "args": {"name": name}}
+
+    opened: dict[tuple[int, str], tuple[float, str]] = {}
+    for table in trace.batches(replace(trace.around(selection), sessions=tuple(everyone))):
+        columns = (table[key].to_pylist() for key in ("time", "session", "node", "pga", "event"))
+        for time, session, node, pga, event in zip(*columns, strict=True):
+            lane = (_NODES, node) if node else (_SESSIONS, session)
+            common = {"cat": "qnetsim", **threads[lane], "args": {"session": session, "pga": pga}}
+            if event in ("pga_start", "locc_start"):
+                opened[lane] = time, "LOCC" if node else "PGA failed"
+            elif event == "packet" and lane in opened:
+                opened[lane] = opened[lane][0], "PGA with packet"
+            elif event in ("pga_end", "locc_end", "preempt") and lane in opened:
+                start, name = opened.pop(lane)
+                if start <= selection.end and time >= selection.start:
+                    first, last = round(start * 1e9), round(time * 1e9)
+                    yield {"ph": "X", "name": name, "ts": first / 1e3, "dur": (last - first) / 1e3, **common}
+            if not event.endswith(("_start", "_end")) and selection.start <= time <= selection.end:
+                yield {"ph": "i", "s": "t", "name": event, "ts": round(time * 1e9) / 1e3, **common}

@@ -1,0 +1,129 @@
+"""Queries on one trial's events. They read a row group at a time, so the file can be any size."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from qnetsim import limits
+from qnetsim.errors import InputError, suggest
+from qnetsim.planning.result import Plan
+from qnetsim.records.parquet import EVENT_SCHEMA, open_parquet
+from qnetsim.scenario import fields, units
+from qnetsim.simulation.job import EVENTS
+
+Names = str | Iterable[str] | None
+Moment = float | str | None
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which events to read; an empty tuple stands for all. Times are seconds, both ends included."""
+
+    sessions: tuple[str, ...] = ()
+    nodes: tuple[str, ...] = ()
+    events: tuple[str, ...] = ()
+    start: float = 0.0
+    end: float = math.inf
+
+
+def select(
+    plan: Plan, session: Names = None, node: Names = None, event: Names = None, start: Moment = None, end: Moment = None
+) -> Selection:
+    """A selection whose names are checked, so that a misspelt one is an error and not an empty table."""
+    end_nodes = dict.fromkeys(name for planned in plan.admitted for name in planned.nodes)
+    network, moment = plan.scenario.network, fields.magnitude(units.TIME, zero=True)
+
+    def find_node(value: object) -> str:
+        name = network.names.find(fields.name(value)) if network else fields.name(value)
+        if name not in end_nodes:
+            raise InputError(f"{name!r} is no end node of an admitted session; {suggest(name, end_nodes)}")
+        return name
+
+    selection = Selection(
+        tuple(plan.scenario[fields.name(name)].name for name in _several(session)),
+        tuple(fields.argument("node", name, find_node) for name in _several(node)),
+        tuple(fields.argument("event", name, lambda text: fields.choose(text, EVENTS)) for name in _several(event)),
+        0.0 if start is None else fields.argument("start", start, moment),
+        math.inf if end is None or end == math.inf else fields.argument("end", end, moment),
+    )
+    if selection.end < selection.start:
+        raise InputError(f"the time range ends at {selection.end:g} s, before its start at {selection.start:g} s")
+    return selection
+
+
+def _several(names: Names) -> list[Any]:
+    if names is None:
+        return []
+    return list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+
+
+def to_frame(tables: Iterable[pa.Table]) -> pd.DataFrame:
+    kept, rows = [EVENT_SCHEMA.empty_table()], 0
+    for table in tables:
+        kept.append(table)
+        limits.FRAME_ROWS.check(rows := rows + len(table))
+    frame = pa.concat_tables(kept).to_pandas()
+    return frame.astype({"pga": "Int64"})
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The events of ``trial`` in a Parquet file. ``replayed`` says that they were made on demand."""
+
+    path: Path
+    trial: int
+    plan: Plan
+    replayed: bool
+
+    def batches(self, selection: Selection) -> Iterator[pa.Table]:
+        wanted = (pc.field("trial") == self.trial) & (pc.field("time") >= selection.start)
+        wanted &= pc.field("time") <= selection.end
+        for column, names in (("session", selection.sessions), ("node", selection.nodes), ("event", selection.events)):
+            if names:
+                wanted &= pc.field(column).isin(names)
+        with open_parquet(self.path) as file:
+            for index in range(file.num_row_groups):
+                trials, times = (file.metadata.row_group(index).column(column).statistics for column in (0, 1))
+                if trials.min <= self.trial <= trials.max and times.min <= selection.end and times.max >= selection.start:
+                    table = file.read_row_group(index, EVENT_SCHEMA.names, use_threads=False).filter(wanted)
+                    if len(table):
+                        yield table.cast(EVENT_SCHEMA)
+
+    def events(self, selection: Selection) -> pd.DataFrame:
+        return to_frame(self.batches(selection))
+
+    def head(self, selection: Selection, limit: int) -> tuple[pd.DataFrame, int]:
+        """The first ``limit`` events of a selection, and how many there are in all."""
+        limits.FRAME_ROWS.check(limit)
+        kept, total = [], 0
+        for table in self.batches(selection):
+            if total < limit:
+                kept.append(table.slice(0, limit - total))
+            total += len(table)
+        return to_frame(kept), total
+
+    @cached_property
+    def counts(self) -> Counter[tuple[str, str]]:
+        """The number of rows for each session and event."""
+        counts: Counter[tuple[str, str]] = Counter()
+        for table in self.batches(Selection()):
+            for row in table.group_by(["session", "event"]).aggregate([([], "count_all")]).to_pylist():
+                counts[row["session"], row["event"]] += row["count_all"]
+        return counts
+
+    def around(self, selection: Selection) -> Selection:
+        """All events that bear on what happens in the selection's time range."""
+        reach = max((p.pga_duration + p.session.min_separation for p in self.plan.admitted), default=0.0)
+        return Selection(start=selection.start - 2 * reach, end=selection.end + 2 * reach)
+
+    def milestones(self, selection: Selection) -> pd.DataFrame:
+        """Every event around the selection except the links, which are most of a trace."""
+        return self.events(replace(self.around(selection), events=tuple(e for e in EVENTS if e != "link")))

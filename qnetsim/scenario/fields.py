@@ -1,0 +1,122 @@
+"""The kinds of value that a scenario key can take."""
+
+import numbers
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from qnetsim.errors import InputError, suggest
+from qnetsim.limits import Limit
+from qnetsim.scenario import units
+
+# Products of two values in this range stay far from overflow and underflow.
+_SMALLEST, _LARGEST = 1e-12, 1e12
+
+
+def word(text: object) -> str:
+    """A key or a choice, with letter case, stray spaces and hyphens ironed out."""
+    return "_".join(str(text).casefold().replace("-", " ").replace("_", " ").split())
+
+
+def choose(value: object, choices: Iterable[str]) -> str:
+    """The one of ``choices`` that ``value`` spells."""
+    known = {word(choice): choice for choice in choices}
+    if word(value) not in known:
+        raise InputError(f"unknown choice {value!r}; {suggest(str(value), known.values())}")
+    return known[word(value)]
+
+
+def magnitude(dimension: units.Dimension, *, zero: bool = False) -> Callable[[object], float]:
+    """A reader of positive quantities, which also takes 0 if ``zero``."""
+
+    def read(value: object) -> float:
+        number = units.quantity(value, dimension)
+        if number < 0 or (number == 0 and not zero):
+            raise InputError(f"must be {'zero or more' if zero else 'greater than zero'}, not {value}")
+        if number > _LARGEST or (number < _SMALLEST and not zero):
+            raise InputError(f"must be from {_SMALLEST:g} to {_LARGEST:g} {dimension.base}, not {value}")
+        return number
+
+    return read
+
+
+def count(limit: Limit | None = None, *, least: int = 1, most: int = 2**63 - 1) -> Callable[[object], int]:
+    """A reader of whole numbers in a range."""
+
+    def read(value: object) -> int:
+        number = units.whole_number(value)
+        if number < least:
+            raise InputError(f"must be at least {least}, not {value}")
+        if limit:
+            limit.check(min(number, 10**300))
+        if number > most:
+            raise InputError(f"must be at most {most:,}, not {value}")
+        return number
+
+    return read
+
+
+def between(low: float, high: float, dimension: units.Dimension = units.SHARE) -> Callable[[object], float]:
+    """A reader of numbers in a closed range."""
+
+    def read(value: object) -> float:
+        number = units.quantity(value, dimension)
+        if not low <= number <= high:
+            raise InputError(f"must be from {low:g} to {high:g}, not {value}")
+        return number
+
+    return read
+
+
+def argument(key: str, value: object, read: Callable[[object], Any]) -> Any:
+    """Read a function's argument as a scenario value is read, naming it in any error."""
+    try:
+        return read(value)
+    except InputError as error:
+        raise error.within(key) from None
+
+
+def name(value: object) -> str:
+    """A name on one line, with its accents in one normal form."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Integral):
+        raise InputError(f"expected a name in quotes, not {value!r}")
+    text = unicodedata.normalize("NFC", str(value)).strip()
+    if not text:
+        raise InputError("a name cannot be empty")
+    if len(text) > 200:
+        raise InputError("a name can have at most 200 characters")
+    if any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+        raise InputError(f"{text!r} has a control character; remove it")
+    return text
+
+
+def pair(value: object) -> tuple[str, str]:
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else []
+    if len(items) != 2:
+        raise InputError(f'expected two node names, such as ["alice", "bob"], not {value!r}')
+    first, second = name(items[0]), name(items[1])
+    if first == second:
+        raise InputError(f"the two nodes must differ, but both are {first!r}")
+    return first, second
+
+
+def _service_error(value: object) -> float:
+    number = units.quantity(value, units.SHARE)
+    if not 0 < number < 1:
+        raise InputError(f"must lie strictly between 0 and 1, not {value}")
+    if number < 1e-30:
+        raise InputError(f"must be at least 1e-30, the smallest tail that is computed, not {value}")
+    return number
+
+
+Name = Annotated[str, PlainValidator(name)]
+Pair = Annotated[tuple[str, str], PlainValidator(pair)]
+Duration = Annotated[float, PlainValidator(magnitude(units.TIME))]
+Time = Annotated[float, PlainValidator(magnitude(units.TIME, zero=True))]
+Rate = Annotated[float, PlainValidator(magnitude(units.RATE))]
+Length = Annotated[float, PlainValidator(magnitude(units.LENGTH, zero=True))]
+Loss = Annotated[float, PlainValidator(magnitude(units.LOSS, zero=True))]
+Fidelity = Annotated[float, PlainValidator(between(0.25, 1))]
+ServiceError = Annotated[float, PlainValidator(_service_error)]

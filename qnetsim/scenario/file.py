@@ -1,0 +1,88 @@
+"""Scenario files in TOML, and the examples that ship with the package."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from qnetsim.errors import InputError
+from qnetsim.scenario.fields import argument, choose, word
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.text import read_text
+
+
+def load_scenario(path: str | os.PathLike[str]) -> Scenario:
+    """Read a scenario file. Raises one InputError that lists all of its mistakes."""
+    path = Path(path)
+    try:
+        data = _parse(read_text(path))
+        _locate_topology(data, path.parent)
+        return Scenario(**data)
+    except InputError as error:
+        raise error.within(str(path)) from None
+
+
+def dump_scenario(scenario: Scenario) -> str:
+    """A scenario as TOML that stands alone: any topology is written out in it."""
+    import tomli_w
+
+    data = scenario.to_dict()
+    data["session"] = data.pop("sessions")
+    return tomli_w.dumps(data)
+
+
+def examples() -> dict[str, Path]:
+    """The packaged scenario files, by name."""
+    package = Path(__file__).parents[1]
+    folder = package / "examples"  # a wheel keeps them here; a checkout has them beside the package
+    files = (folder if folder.is_dir() else package.parent / "scenarios").glob("*.toml")
+    return {f.stem: f for f in sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(4), f.stem))}
+
+
+def example_path(name: str) -> Path:
+    known = examples()
+    return known[argument("example", str(name).removesuffix(".toml"), lambda text: choose(text, known))]
+
+
+def example(name: str) -> Scenario:
+    """One of the packaged scenarios, which ``qnetsim example`` lists."""
+    return load_scenario(example_path(name))
+
+
+def _parse(text: str) -> dict[str, Any]:
+    # Headers are brought to one spelling first, or [[Session]] and [[session]] would be two arrays.
+    header = re.compile(r"^([ \t]*\[\[?)([A-Za-z. \t]+)(\]\]?[ \t]*(?:#.*)?)$", re.MULTILINE)
+    text = header.sub(lambda m: m[1] + m[2].lower() + m[3], text.replace("\N{NO-BREAK SPACE}", " "))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("is not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"is not valid TOML: {error}{_hint(text, str(error))}") from None
+
+
+def _hint(text: str, message: str) -> str:
+    place = re.search(r"line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    for pattern, mend in (
+        (r"[“”‘’„]", 'use straight quotes (")'),
+        (r"=\s*[\d.]+,\d", "use a point for decimals and no thousands mark"),
+        (r"\\", "write a path with / in place of \\"),
+        (r"=\s*([\d.eE+-]+\s*[^\d\s#.]|[^\W\d])", 'text and values with a unit need quotes, as in "275 ms"'),
+        (r"", "mend that line"),
+    ):
+        if line and re.search(pattern, line):
+            return f": {line[:80]!r}; {mend}"
+    return ""
+
+
+def _locate_topology(data: dict[str, Any], folder: Path) -> None:
+    """Make a topology's file name relative to the scenario file."""
+    for table in (value for key, value in data.items() if word(key) == "network" and isinstance(value, dict)):
+        for key, value in table.items():
+            if word(key) == "topology" and isinstance(value, str):
+                name = value.strip()
+                if not name.lower().startswith("topohub:"):
+                    name = str(folder / Path(name.replace("\\", "/")).expanduser())
+                table[key] = name

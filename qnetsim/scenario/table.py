@@ -1,0 +1,121 @@
+"""The base of every scenario object: forgiving about spelling, strict about meaning."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from qnetsim.errors import InputError, suggest
+from qnetsim.scenario.fields import word
+
+
+class Table(BaseModel):
+    """A frozen table of keys. All of its mistakes are raised together, as one InputError."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    _aliases: ClassVar[dict[str, str]] = {}
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+
+    def __init__(self, /, **data: Any) -> None:
+        given, problems = self._tidy(data)
+        values = self._complete(dict(given), problems)
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            problems += _describe(error, reported=problems)
+        if problems:
+            raise InputError(*problems)
+        self._given = {key: getattr(self, key) for key in given if key in type(self).model_fields}
+
+    @classmethod
+    def key(cls, spelling: object) -> str | None:
+        """The key that ``spelling`` stands for, if there is one."""
+        key = cls._aliases.get(word(spelling), word(spelling))
+        return key if key in cls.model_fields or key in cls._aliases else None
+
+    @classmethod
+    def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        given: dict[str, Any] = {}
+        problems = []
+        for spelling, value in data.items():
+            key = cls.key(spelling)
+            if key is None:
+                problems.append(
+                    f"unknown key {spelling!r}; {suggest(word(spelling), [*cls.model_fields, *cls._aliases])}"
+                )
+            elif key in given and isinstance(value, list) and all(isinstance(v, Mapping) for v in value):
+                # TOML keeps [[session]] and [[Session]] apart, and so loses their order.
+                problems.append(f"the tables [[{spelling}]] are also spelled another way; use one spelling")
+            elif key in given:
+                problems.append(f"{key}: given twice (also as {spelling!r}); keep one")
+            elif value is not None:
+                given[key] = value
+        return given, problems
+
+    @classmethod
+    def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
+        """Fill in what follows from other keys, and add to ``problems`` what is wrong between keys."""
+        return values
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed; ``None`` removes a key."""
+        return type(self)(**{**self._given, **{self.key(k) or k: value for k, value in changes.items()}})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as plain data in base units."""
+        return {key: _plain(self._given[key]) for key in type(self).model_fields if key in self._given}
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash(tuple(getattr(self, key) for key in type(self).model_fields))
+
+
+T = TypeVar("T", bound=Table)
+
+
+def build(kind: Callable[..., T], value: object, place: str, problems: list[str]) -> T | None:
+    """One nested table from an object or a mapping; its mistakes go to ``problems``."""
+    if type(value) is kind:
+        return value  # type: ignore[return-value]
+    if not isinstance(value, Mapping):
+        problems.append(f"{place}: expected a table of keys, not {value!r}")
+        return None
+    try:
+        return kind(**{str(key): item for key, item in value.items()})
+    except InputError as error:
+        problems += error.within(place).problems
+        return None
+
+
+def entries(value: object) -> list[Any]:
+    """The tables of an array; a lone table counts as an array of one."""
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping | Table):
+        return list(value)
+    return [value]
+
+
+def peek(entry: object, key: str) -> Any:
+    """A key's raw value, from a table that may not be valid."""
+    if isinstance(entry, Mapping):
+        return next((value for spelling, value in entry.items() if word(spelling) == key), None)
+    return getattr(entry, key, None)
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Table):
+        return value.to_dict()
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _describe(error: ValidationError, reported: list[str]) -> list[str]:
+    lines = []
+    for detail in error.errors():
+        key = str(detail["loc"][0])
+        if detail["type"] != "missing":
+            lines.append(f"{key}: {detail.get('ctx', {}).get('error', detail['msg'])}")
+        elif not any(f"did you mean {key!r}" in line or line.startswith(f"{key}:") for line in reported):
+            lines.append(f"{key}: missing; add this key")
+    return lines

@@ -1,0 +1,53 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+import warnings
+from pathlib import Path
+
+from qnetsim import limits
+from qnetsim.errors import InputError, QnetsimWarning
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A file's text with plain newlines, whatever its encoding."""
+    try:
+        with path.open("rb") as file:
+            limits.FILE_BYTES.check(path.stat().st_size)
+            # A pipe or a device has no size, so the read is bounded too.
+            data = file.read(int(min(limits.FILE_BYTES.value, 2**31)) + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    limits.FILE_BYTES.check(len(data))
+    text = _decode(data, path).replace("\ufeff", "").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError("is not a text file")
+    return re.sub(r"\r+\n|\r", "\n", text)
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
+    guesses = ["utf-8", *([declared[1].decode()] if declared else []), "cp1252"]
+    for name in [encoding] if encoding else guesses:
+        if name.lower().startswith("utf-16") and not encoding:
+            continue  # a declaration that could be read as ASCII is not in UTF-16
+        try:
+            text = data.decode(name)
+        except (UnicodeDecodeError, LookupError):
+            continue
+        if name == "cp1252" and "\0" not in text:
+            message = f"{path} is not UTF-8, so it was read as Windows-1252; check any accented names"
+            warnings.warn(message, QnetsimWarning, stacklevel=2)
+        return text
+    raise InputError("is not text in a known encoding; save it as UTF-8")

@@ -1,0 +1,123 @@
+"""Numbers and quantities, as people write them."""
+
+import math
+import numbers
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import Decimal
+
+from qnetsim.errors import InputError
+
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Dimension:
+    """A kind of quantity, with each unit's size in the base unit."""
+
+    name: str
+    base: str
+    units: dict[str, str]
+
+    def factor(self, unit: str) -> Decimal | None:
+        """The size of ``unit``, in any letter case that leaves one meaning."""
+        if unit in self.units:
+            return Decimal(self.units[unit])
+        sizes = {size for name, size in self.units.items() if name.casefold() == unit.casefold()}
+        if len(sizes) > 1:
+            raise InputError(f"{unit!r} is ambiguous: write mHz for millihertz or MHz for megahertz")
+        if sizes and unit == "Ms":
+            raise InputError("'Ms' is ambiguous (it is the megasecond): write ms for milliseconds")
+        return Decimal(sizes.pop()) if sizes else None
+
+
+def _spellings(sizes: dict[str, str]) -> dict[str, str]:
+    return {name: size for names, size in sizes.items() for name in names.split()}
+
+
+TIME = Dimension(
+    "time",
+    "s",
+    _spellings(
+        {
+            "s sec secs second seconds": "1",
+            "ms msec millisecond milliseconds": "1e-3",
+            "us μs microsecond microseconds": "1e-6",
+            "ns": "1e-9",
+            "min mins minute minutes": "60",
+            "h hr hrs hour hours": "3600",
+            "d day days": "86400",
+        }
+    ),
+)
+RATE = Dimension(
+    "rate",
+    "Hz",
+    _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"}),
+)
+LENGTH = Dimension("length", "km", {"km": "1", "m": "1e-3"})
+LOSS = Dimension("loss", "dB/km", {"dB/km": "1"})
+SHARE = Dimension("fraction", "", {"%": "1e-2"})
+PLAIN = Dimension("plain number", "", {})
+
+
+def quantity(value: object, dimension: Dimension) -> float:
+    """A finite number in the dimension's base unit, from a number or from text with a unit."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
+        raise InputError(f"expected a {dimension.name}, not {value!r}")
+    try:
+        result = float(_read(value, dimension) if isinstance(value, str) else value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        raise InputError(f"must be a finite number, not {value if isinstance(value, str) else result}")
+    return result + 0.0  # turns -0.0 into 0.0
+
+
+def whole_number(value: object) -> int:
+    """An integer, also when it is written ``1e3``, ``1000.0`` or in quotes."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    number = Decimal(quantity(value, PLAIN))
+    if isinstance(value, str):
+        if re.fullmatch(r"\s*\d{1,3}\.000\s*", value):
+            raise InputError(f"{value!r} is ambiguous: write a count without a point or a thousands mark")
+        number = _read(value, PLAIN)
+    if number != number.to_integral_value():
+        raise InputError(f"must be a whole number, not {value}")
+    return int(number)
+
+
+def _read(text: str, dimension: Dimension) -> Decimal:
+    # Decimal arithmetic makes "275 ms" the same float as 0.275.
+    clean = text.replace("\N{MICRO SIGN}", "μ").replace("\N{MINUS SIGN}", "-")
+    clean = "".join(c for c in clean if unicodedata.category(c) != "Cf").strip()
+    if re.search(r"\d\s*[,'’]\s*\d|\d\s+\d{3}", clean):
+        raise InputError(
+            f"{text!r} is ambiguous: a comma or space in a number may mark decimals or thousands; "
+            "use a point for decimals and no thousands mark"
+        )
+    match = _NUMBER.fullmatch(clean)
+    if not match:
+        example = f", such as '1.5 {dimension.base}'" if dimension.base else ""
+        raise InputError(f"expected a {dimension.name}{example}, not {text!r}")
+    number, unit = Decimal(match[1]), "".join(match[2].split())
+    if not unit:
+        return number
+    if (factor := dimension.factor(unit)) is not None:
+        return number * factor
+    found = f"has the unknown unit {unit!r}"
+    for other in (TIME, RATE, LENGTH, LOSS, SHARE):
+        if unit.casefold() in map(str.casefold, other.units):
+            found = f"is a {other.name}"
+    usual = ", ".join(name for name in dimension.units if len(name) <= 3 or name == dimension.base)
+    raise InputError(f"{text!r} {found}, but a {dimension.name} belongs here (units: {usual or 'none'})")
+
+
+def format_time(seconds: float) -> str:
+    """A duration to four figures, in the unit that reads best."""
+    for unit, size, least in (("d", 86400, 3), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1)):
+        if abs(seconds) >= size * least:
+            return f"{seconds / size:.4g} {unit}"
+    return f"{seconds / 1e-6:.4g} µs" if seconds else "0 s"

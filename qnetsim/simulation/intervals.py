@@ -1,0 +1,75 @@
+"""Confidence intervals for what a simulation measures."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+Interval = tuple[float, float]
+Samples = NDArray[np.float64]
+
+
+def binomial_bounds(successes: ArrayLike, trials: int, alpha: float) -> tuple[Samples, Samples]:
+    """Clopper and Pearson's exact interval, which misses with probability at most ``alpha``."""
+    hits = np.asarray(successes, dtype=float)
+    misses = trials - hits
+    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, alpha / 2), 0.0)
+    high = np.where(misses > 0, special.betainccinv(hits + 1, np.maximum(misses, 1), alpha / 2), 1.0)
+    return low, high
+
+
+def binomial_interval(successes: int, trials: int, alpha: float = 0.05) -> Interval:
+    low, high = binomial_bounds(successes, trials, alpha)
+    return float(low), float(high)
+
+
+def mean_interval(samples: Samples, alpha: float = 0.05) -> Interval | None:
+    """Student's interval; None for a single sample."""
+    if len(samples) < 2:
+        return None
+    reach = special.stdtrit(len(samples) - 1, 1 - alpha / 2) * samples.std(ddof=1) / math.sqrt(len(samples))
+    return float(samples.mean() - reach), float(samples.mean() + reach)
+
+
+def ratio_interval(top: Samples, bottom: Samples, alpha: float = 0.05) -> Interval | None:
+    """Fieller's interval for a ratio of paired means; None where the samples leave it unbounded."""
+    count = len(top)
+    if count < 2:
+        return None
+    ratio, scale = top.mean() / bottom.mean(), special.stdtrit(count - 1, 1 - alpha / 2) ** 2 / count
+    # Working with the residuals avoids cancellation when the pairs are almost proportional.
+    (residual, cross), (_, spread) = scale * np.cov(top - ratio * bottom, bottom)
+    lead = bottom.mean() ** 2 - spread
+    if lead <= 0:
+        return None
+    reach = math.sqrt(cross**2 + lead * residual)
+    return float(ratio + (-cross - reach) / lead), float(ratio + (-cross + reach) / lead)
+
+
+def bounded_mean_interval(samples: Samples, low: float, high: float, alpha: float) -> Interval:
+    """An interval for the mean of samples from [low, high] that holds at any sample size, for any law.
+
+    A gambler who stakes a fixed share on each sample exceeding the true mean cannot expect to
+    gain, so by Markov's inequality multiplies the stake by 2/alpha with chance at most alpha/2.
+    Means against which a spread of such gamblers does so are ruled out.
+    """
+    low, high = min(low, float(samples.min())), max(high, float(samples.max()))
+    if high <= low:
+        return low, high
+    # Sharing each sample between two levels keeps its mean and can only lower the winnings.
+    levels = np.linspace(0, 1, 2049)
+    below, share = np.divmod((samples - low) / (high - low) * 2048, 1)
+    cells = below.astype(int)
+    counts = (np.bincount(cells, 1 - share, 2050) + np.bincount(cells + 1, share, 2050))[:-1]
+    stakes = 0.95 * 0.5 ** np.arange(12)[:, None]
+
+    def least_mean(weights: Samples) -> float:
+        ruled_out, allowed = 0.0, float(weights @ levels / len(samples))
+        for _ in range(40 if allowed > 0 else 0):
+            mean = (ruled_out + allowed) / 2
+            winnings = special.logsumexp(np.log1p(stakes * (levels / mean - 1)) @ weights, b=1 / len(stakes))
+            ruled_out, allowed = (mean, allowed) if winnings >= math.log(2 / alpha) else (ruled_out, mean)
+        return ruled_out
+
+    return low + (high - low) * least_mean(counts), high - (high - low) * least_mean(counts[::-1])

@@ -1,0 +1,65 @@
+"""Spreading work over this machine's cores."""
+
+import itertools
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from contextlib import contextmanager
+from typing import TypeVar
+
+from qnetsim import limits
+from qnetsim.scenario import fields
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def worker_count(workers: object) -> int:
+    """The number asked for, or every core that this process may use."""
+    if workers is not None:
+        return fields.argument("workers", workers, fields.count(limits.WORKERS))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def as_finished(
+    executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], window: int
+) -> Iterator[tuple[Task, Future[Result]]]:
+    """Each task with its finished future. Only ``window`` tasks are in flight, so memory stays flat."""
+    queue, running = iter(tasks), {}
+    while True:
+        for task in itertools.islice(queue, window - len(running)):
+            running[executor.submit(function, task)] = task
+        if not running:
+            return
+        # The timeout lets Ctrl-C through on platforms where a wait cannot be interrupted.
+        for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+            yield running.pop(future), future
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Worker processes. Loky's do not import the calling script, so it needs no ``__main__`` guard."""
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
+    try:
+        yield executor
+    finally:
+        executor.shutdown(wait=True, kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def watch() -> None:
+        while os.getppid() == parent or os.name == "nt":
+            time.sleep(0.3)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,1 @@
+"""Experiments on plans: simulate, validate, sweep and reproduce."""

@@ -1,0 +1,9 @@
+"""The package's version, and the number of the format it stores."""
+
+__version__ = "0.1.0"
+
+FORMAT = 1
+
+# Every file that qnetsim writes says so, which is how --force tells them from the user's own.
+MARK = "written by qnetsim"
+GENERATOR = f"{MARK} {__version__}"
