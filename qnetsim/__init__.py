@@ -1,0 +1,95 @@
+"""Plan and simulate entanglement schedules for near-term quantum networks.
+
+The names here are the public interface; the submodules are not. Each is imported on first use,
+so that planning never loads the compiler or the plotting library.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from qnetsim.version import __version__ as __version__
+
+_NAMES_BY_MODULE = {
+    "analytic.packet_law": "PacketLaw",
+    "errors": "InputError QnetsimError QnetsimWarning",
+    "planning.planner": "plan",
+    "planning.result": "Baseline Plan Refusal SessionPlan",
+    "planning.routes": "Hop swap_chain",
+    "records.load": "load_run",
+    "records.run": "Run",
+    "records.sweep_folder": "load_sweep",
+    "records.violation_table": "ViolationTable",
+    "scenario.file": "example load_scenario",
+    "scenario.model": "Scenario Schedule Simulation",
+    "scenario.network": "Link Network Node",
+    "scenario.session": "Session",
+    "simulation.policies": "Conflict",
+    "studies.monte_carlo": "sample_violation_table",
+    "studies.reproduce": "Reproduction",
+    "studies.simulate": "simulate",
+    "studies.sweep": "sweep",
+    "studies.validate": "Check Validation validate",
+    "views.network_map": "plot_network",
+    "views.paper": "reproduce",
+    "views.paper_figures": "plot_ingress plot_packet_times plot_violation_surface",
+    "views.plan_figures": "plot_session_times plot_strategies plot_tradeoff",
+    "views.report": "report",
+    "views.sweep_plot": "plot_sweep",
+    "views.timeline": "plot_timeline",
+}
+_HOME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
+
+if TYPE_CHECKING:
+    from qnetsim.analytic.packet_law import PacketLaw as PacketLaw
+    from qnetsim.errors import InputError as InputError
+    from qnetsim.errors import QnetsimError as QnetsimError
+    from qnetsim.errors import QnetsimWarning as QnetsimWarning
+    from qnetsim.planning.planner import plan as plan
+    from qnetsim.planning.result import Baseline as Baseline
+    from qnetsim.planning.result import Plan as Plan
+    from qnetsim.planning.result import Refusal as Refusal
+    from qnetsim.planning.result import SessionPlan as SessionPlan
+    from qnetsim.planning.routes import Hop as Hop
+    from qnetsim.planning.routes import swap_chain as swap_chain
+    from qnetsim.records.load import load_run as load_run
+    from qnetsim.records.run import Run as Run
+    from qnetsim.records.sweep_folder import load_sweep as load_sweep
+    from qnetsim.records.violation_table import ViolationTable as ViolationTable
+    from qnetsim.scenario.file import example as example
+    from qnetsim.scenario.file import load_scenario as load_scenario
+    from qnetsim.scenario.model import Scenario as Scenario
+    from qnetsim.scenario.model import Schedule as Schedule
+    from qnetsim.scenario.model import Simulation as Simulation
+    from qnetsim.scenario.network import Link as Link
+    from qnetsim.scenario.network import Network as Network
+    from qnetsim.scenario.network import Node as Node
+    from qnetsim.scenario.session import Session as Session
+    from qnetsim.simulation.policies import Conflict as Conflict
+    from qnetsim.studies.monte_carlo import sample_violation_table as sample_violation_table
+    from qnetsim.studies.reproduce import Reproduction as Reproduction
+    from qnetsim.studies.simulate import simulate as simulate
+    from qnetsim.studies.sweep import sweep as sweep
+    from qnetsim.studies.validate import Check as Check
+    from qnetsim.studies.validate import Validation as Validation
+    from qnetsim.studies.validate import validate as validate
+    from qnetsim.views.network_map import plot_network as plot_network
+    from qnetsim.views.paper import reproduce as reproduce
+    from qnetsim.views.paper_figures import plot_ingress as plot_ingress
+    from qnetsim.views.paper_figures import plot_packet_times as plot_packet_times
+    from qnetsim.views.paper_figures import plot_violation_surface as plot_violation_surface
+    from qnetsim.views.plan_figures import plot_session_times as plot_session_times
+    from qnetsim.views.plan_figures import plot_strategies as plot_strategies
+    from qnetsim.views.plan_figures import plot_tradeoff as plot_tradeoff
+    from qnetsim.views.report import report as report
+    from qnetsim.views.sweep_plot import plot_sweep as plot_sweep
+    from qnetsim.views.timeline import plot_timeline as plot_timeline
+else:
+    __all__ = sorted(_HOME)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOME:
+            raise AttributeError(f"module 'qnetsim' has no attribute {name!r}")
+        return getattr(import_module(f"qnetsim.{_HOME[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

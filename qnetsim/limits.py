@@ -59,3 +59,4 @@ TRACE_ROWS = Limit(
 FRAME_ROWS = Limit("FRAME_ROWS", 3e7, "events in one table", "filter by session, event or time")
 SWEEP_POINTS = Limit("SWEEP_POINTS", 1e5, "sweep points", "use a coarser grid")
 WORKERS = Limit("WORKERS", 512, "workers", "ask for fewer")
+SWEEP_ROWS = Limit("SWEEP_ROWS", 5e5, "sweep rows (points times sessions)", "use a coarser grid")

@@ -192,7 +192,9 @@ class SkipCompletion(Completion):
         instances = self.timing.instances
         mean_failures = instances * self.failure / self.success
         margin = float(failures_needed(instances, self.hazard, service_error)) - mean_failures
-        spread = special.ndtri(1 - max(service_error, 1e-15)) * math.sqrt((instances - 1) * self.late * abs(1 - self.late))
+        spread = special.ndtri(1 - max(service_error, 1e-15)) * math.sqrt(
+            (instances - 1) * self.late * abs(1 - self.late)
+        )
         return self.mean - 1 + math.copysign(math.hypot(margin, spread), margin)
 
 

@@ -107,8 +107,12 @@ def _widest(obstacles: list[_Obstacle], time: float, cycle: float) -> tuple[floa
     """The phase after ``time`` and the length of the longest PGA that avoids all of the obstacles' turns."""
     best = (0.0, 0.0)
     phases = [(o.booking.start - time) % cycle for o in obstacles]
-    turns = [(phase, phase + o.booking.slot.duration + o.theirs, o.mine) for phase, o in zip(phases, obstacles, strict=True)]
-    turns = sorted((start + lap, end + lap, mine) for start, end, mine in turns for lap in (-cycle, 0, cycle, 2 * cycle))
+    turns = [
+        (phase, phase + o.booking.slot.duration + o.theirs, o.mine) for phase, o in zip(phases, obstacles, strict=True)
+    ]
+    turns = sorted(
+        (start + lap, end + lap, mine) for start, end, mine in turns for lap in (-cycle, 0, cycle, 2 * cycle)
+    )
     latest_end = [math.inf] * (len(turns) + 1)
     for index in reversed(range(len(turns))):
         latest_end[index] = min(latest_end[index + 1], turns[index][0] - turns[index][2])

@@ -152,7 +152,7 @@ class _Market:
         """The cycles worth trying: those that the PGAs fill, and those that suit someone's local work."""
         longest = float((self.menu[:, -1] + self.packer.busy).max())
         cycles = [loads, np.geomspace(loads[0], max(longest, loads[-1]), 100 if self.cheap else 50)]
-        for index in np.argsort(-self.packer.busy)[:3]:
+        for index in np.argsort(-self.packer.busy)[:3].tolist():
             cycles.append(kinks(self.demands[index], most=24 if self.cheap else 6, each=8))
             cycles.append((self.menu[index, -1] + self.packer.busy[index]) / np.arange(1, 4))
         every = np.unique(np.concatenate(cycles))

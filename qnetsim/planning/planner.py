@@ -77,7 +77,9 @@ def quiet_plan(
             name = booking.demand.session.name
             results[name] = describe(booking, baselines[name], load)
     sessions = tuple(results[session.name] for session in scenario.sessions)
-    notes = (f"session {s.name!r}: {note}" for s in sessions if isinstance(s, SessionPlan) for note in _notes(s, scenario))
+    notes = (
+        f"session {s.name!r}: {note}" for s in sessions if isinstance(s, SessionPlan) for note in _notes(s, scenario)
+    )
     return Plan(scenario, sessions, tuple(notes))
 
 

@@ -14,7 +14,7 @@ from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.version import FORMAT, __version__
 
-_QUANTILES = ("0.05", "0.5", "0.95", "0.99")
+QUANTILES = ("0.05", "0.5", "0.95", "0.99")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,17 +104,17 @@ class SessionPlan:
 
     def session_time_cdf(self, time: float) -> float | None:
         """The chance that the session takes at most ``time`` seconds; an unfinished one takes all its cycles."""
-        return self._completion and self._completion.time_cdf(float(time), self.pgas)
+        return self._completion.time_cdf(float(time), self.pgas) if self._completion else None
 
     def session_time_quantile(self, share: float) -> float | None:
         """The session time in seconds that ``share`` of all sessions do not exceed."""
         share = values.argument("share", share, values.between(1e-12, 1 - 1e-15))
-        return self._completion and self._completion.time_quantile(share, self.pgas)
+        return self._completion.time_quantile(share, self.pgas) if self._completion else None
 
     @cached_property
     def session_time_quantiles(self) -> dict[str, float | None]:
         """The 5%, 50%, 95% and 99% points of the session time, keyed by their share."""
-        return {share: self.session_time_quantile(float(share)) for share in _QUANTILES}
+        return {share: self.session_time_quantile(float(share)) for share in QUANTILES}
 
     def to_dict(self) -> dict[str, Any]:
         data = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}

@@ -38,8 +38,14 @@ def pga_table(trace: Trace, selection: Selection) -> pd.DataFrame:
     discarded = milestones.loc[milestones.event == "preempt", _KEY].drop_duplicates().assign(lost=1.0)
     for extra in (packets, discarded, _link_counts(trace, selection)):
         table = table.merge(extra, how="left", on=_KEY)
-    outcome = np.select([table.event == "pga_skip", table.lost.notna(), table.time.notna()], ["skipped", "discarded", "packet"], "failed")
-    table = table.assign(outcome=outcome, links=table.links.fillna(0).astype("int64"), packet_time=table.time - table.start)
+    outcome = np.select(
+        [table.event == "pga_skip", table.lost.notna(), table.time.notna()],
+        ["skipped", "discarded", "packet"],
+        "failed",
+    )
+    table = table.assign(
+        outcome=outcome, links=table.links.fillna(0).astype("int64"), packet_time=table.time - table.start
+    )
     table = table[[*_KEY, "start", "end", "outcome", "links", "packet_time"]].astype({"pga": "int64"})
     return _blame(table, local_work(trace, milestones), {name: p.nodes for name, p in plans.items()})
 
@@ -49,7 +55,8 @@ def chosen_sessions(trace: Trace, selection: Selection) -> list[str]:
     return [
         planned.name
         for planned in trace.plan.admitted
-        if planned.name in (selection.sessions or [planned.name]) and set(planned.nodes) & set(selection.nodes or planned.nodes)
+        if planned.name in (selection.sessions or [planned.name])
+        and set(planned.nodes) & set(selection.nodes or planned.nodes)
     ]
 
 

@@ -17,6 +17,10 @@ PARTIAL = ".qnetsim-partial-"
 AnyPath = str | os.PathLike[str]
 
 
+class DamagedFile(InputError):
+    """A stored file is missing or cannot be understood."""
+
+
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
     stamped = {"format": FORMAT, "version": __version__, "generator": GENERATOR, **data}
     path.write_text(json.dumps(stamped, indent=1, allow_nan=False) + "\n", encoding="utf-8")
@@ -45,12 +49,12 @@ def reading(path: Path) -> Iterator[None]:
     except QnetsimError:
         raise
     except FileNotFoundError:
-        raise InputError(f"{path}: is missing; restore it from a copy, or run again") from None
+        raise DamagedFile(f"{path}: is missing; restore it from a copy, or run again") from None
     except PermissionError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: is truncated or damaged ({type(error).__name__}: {str(error).splitlines()[0][:120]}); "
+        raise DamagedFile(
+            f"{path}: is truncated or damaged ({type(error).__name__}: {' '.join(str(error).split())[:120]}); "
             "restore it from a copy, or run again"
         ) from None
 

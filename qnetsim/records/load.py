@@ -16,7 +16,9 @@ def load_run(folder: AnyPath, *, policy: Policy | None = None) -> Run:
     """Open a run folder. A run that used a ``policy`` of your own needs it again to replay a trial."""
     folder = Path(folder)
     if not folder.is_dir():
-        raise InputError(f"{folder}: {'is not a' if folder.exists() else 'no such'} run folder; `qnetsim run` makes one")
+        raise InputError(
+            f"{folder}: {'is not a' if folder.exists() else 'no such'} run folder; `qnetsim run` makes one"
+        )
     if not any((folder / name).exists() for name in RUN_FILES):
         raise InputError(f"{folder}: is not a run folder, as summary.json is missing; `qnetsim run` makes one")
     summary, stored_plan = read_json(folder / "summary.json"), read_json(folder / "plan.json")

@@ -5,7 +5,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
@@ -56,8 +55,7 @@ def _writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Itera
         writer.close()
 
 
-def write_table(path: Path, frame: pd.DataFrame, schema: pa.Schema | None, **metadata: object) -> None:
-    table = pa.Table.from_pandas(frame, schema, preserve_index=False)
+def write_table(path: Path, table: pa.Table, **metadata: object) -> None:
     with _writer(path, table.schema.remove_metadata(), metadata) as writer:
         writer.write_table(table, row_group_size=4 * _GROUP_ROWS)
 

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from qnetsim import limits
 from qnetsim.errors import InputError, QnetsimError
@@ -110,7 +111,13 @@ class Run:
         return trace_of(self, trial).events(selection)
 
     def pgas(
-        self, trial: int | str = 0, *, session: Names = None, node: Names = None, start: Moment = None, end: Moment = None
+        self,
+        trial: int | str = 0,
+        *,
+        session: Names = None,
+        node: Names = None,
+        start: Moment = None,
+        end: Moment = None,
     ) -> pd.DataFrame:
         """One row for each PGA of a trial: its times, outcome, links, packet time and any busy nodes."""
         selection = select(self.plan, session, node, None, start, end)
@@ -128,7 +135,8 @@ class Run:
         with files.whole_folder(folder, RUN_FILES, stale=[REPORT], force=force) as scratch:
             (scratch / "scenario.toml").write_text(header + dump_scenario(scenario), encoding="utf-8")
             files.write_json(scratch / "plan.json", {"seed": settings.seed, **self.plan.to_dict()})
-            write_table(scratch / "trials.parquet", self.trials, TRIAL_SCHEMA, seed=settings.seed)
+            trials = pa.Table.from_pandas(self.trials, TRIAL_SCHEMA, preserve_index=False)
+            write_table(scratch / "trials.parquet", trials, seed=settings.seed)
             if self._folder:
                 shutil.copyfile(self._folder / "events.parquet", scratch / "events.parquet")
             else:
@@ -169,7 +177,10 @@ class Run:
             writer.add(trial, rows)
             report(done := done + len(rows))
 
-        with event_writer(path, job) as writer, progress_bar("Tracing", job.events * len(numbers), show=progress) as report:
+        with (
+            event_writer(path, job) as writer,
+            progress_bar("Tracing", job.events * len(numbers), show=progress) as report,
+        ):
             for index, trial in enumerate(numbers):
                 stored = expected[index * len(job.tracks) : (index + 1) * len(job.tracks)]
                 if list(map(list, run_trial(job, trial, partial(sink, trial)))) != stored.tolist():

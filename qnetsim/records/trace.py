@@ -92,7 +92,11 @@ class Trace:
         with open_parquet(self.path) as file:
             for index in range(file.num_row_groups):
                 trials, times = (file.metadata.row_group(index).column(column).statistics for column in (0, 1))
-                if trials.min <= self.trial <= trials.max and times.min <= selection.end and times.max >= selection.start:
+                if (
+                    trials.min <= self.trial <= trials.max
+                    and times.min <= selection.end
+                    and times.max >= selection.start
+                ):
                     table = file.read_row_group(index, EVENT_SCHEMA.names, use_threads=False).filter(wanted)
                     if len(table):
                         yield table.cast(EVENT_SCHEMA)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, SkipValidation
 
@@ -26,12 +26,20 @@ class Schedule(Table):
     policy: Annotated[str, PlainValidator(lambda value: fields.choose(value, POLICIES))] = "skip"
     interval: Duration | None = None
 
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
+
 
 class Simulation(Table):
     """The number of trials and the seed that a run uses unless it is told otherwise."""
 
     trials: Annotated[int, PlainValidator(fields.count(limits.TRIALS))] = 1000
     seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
 
 
 class Scenario(Table):
@@ -44,6 +52,10 @@ class Scenario(Table):
     simulation: SkipValidation[Simulation]
     sessions: SkipValidation[tuple[Session, ...]]
     network: SkipValidation[Network | None] = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
@@ -112,8 +124,9 @@ def _single_link_problems(row: object) -> list[str]:
 def _routing_problems(row: object, network: Network | None) -> list[str]:
     if peek(row, "nodes") is None:
         return ["nodes: missing; in a network each session names its two end nodes"]
-    names, found, problems = _node_names(row), [], []
-    for name in names:
+    found: list[str] = []
+    problems: list[str] = []
+    for name in _node_names(row):
         try:
             found += [network.names.find(name)] if network else []
         except InputError as error:

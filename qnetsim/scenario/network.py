@@ -5,7 +5,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import PlainValidator, SkipValidation
 
@@ -29,6 +29,10 @@ class Node(Table):
     longitude: _Coordinate | None = None
     latitude: _Coordinate | None = None
 
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
+
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         either = values.get("name", values.get("id"))
@@ -42,6 +46,10 @@ class Link(Table):
     length: Length | None = None
     rate: Rate | None = None
     fidelity: Fidelity | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
 
 
 class NodeNames:

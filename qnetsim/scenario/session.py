@@ -1,6 +1,6 @@
 """An application session: its hardware, its demand and its pins."""
 
-from typing import Annotated, Any, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainValidator
 
@@ -54,6 +54,10 @@ class Session(Table):
     arrival: Time = 0.0
     expiry: Duration | None = None
     min_fidelity: Annotated[float, PlainValidator(fields.between(0, 1))] | None = None
+
+    if TYPE_CHECKING:  # any key also takes text, which a signature made from the fields would forbid
+
+        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """The base of every scenario object: forgiving about spelling, strict about meaning."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache
 from typing import Any, ClassVar, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr, TypeAdapter, ValidationError
 
 from qnetsim.errors import InputError, suggest
 from qnetsim.scenario.fields import word
@@ -33,6 +34,15 @@ class Table(BaseModel):
         """The key that ``spelling`` stands for, if there is one."""
         key = cls._aliases.get(word(spelling), word(spelling))
         return key if key in cls.model_fields or key in cls._aliases else None
+
+    @classmethod
+    def read(cls, key: str, value: object) -> Any:
+        """One key's value, read and checked on its own."""
+        field = cls.model_fields[key]
+        try:
+            return _reader(field.rebuild_annotation()).validate_python(value)
+        except ValidationError as error:
+            raise InputError(f"{key}: {_cause(error.errors()[0])}") from None
 
     @classmethod
     def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -110,12 +120,21 @@ def _plain(value: object) -> object:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
+@cache
+def _reader(annotation: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(annotation)
+
+
+def _cause(detail: Mapping[str, Any]) -> str:
+    return str(detail.get("ctx", {}).get("error", detail["msg"]))
+
+
 def _describe(error: ValidationError, reported: list[str]) -> list[str]:
     lines = []
     for detail in error.errors():
         key = str(detail["loc"][0])
         if detail["type"] != "missing":
-            lines.append(f"{key}: {detail.get('ctx', {}).get('error', detail['msg'])}")
+            lines.append(f"{key}: {_cause(detail)}")
         elif not any(f"did you mean {key!r}" in line or line.startswith(f"{key}:") for line in reported):
             lines.append(f"{key}: missing; add this key")
     return lines

@@ -52,9 +52,7 @@ TIME = Dimension(
     ),
 )
 RATE = Dimension(
-    "rate",
-    "Hz",
-    _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"}),
+    "rate", "Hz", _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"})
 )
 LENGTH = Dimension("length", "km", {"km": "1", "m": "1e-3"})
 LOSS = Dimension("loss", "dB/km", {"dB/km": "1"})

@@ -47,7 +47,7 @@ def attempt(
     mean_gap, window, duration, back = session.mean_gap, session.window, session.duration, session.links - 1
     short = (back <= 2) & (duration < 5 * mean_gap)
     if short & (time == 0) & (drawn < BLOCK):
-        taken = np.int64(buffer[np.uint64(_TAKEN + drawn)])
+        taken = int(buffer[np.uint64(_TAKEN + drawn)])
         if taken:
             return buffer[np.uint64(_ENDS + drawn)], drawn + taken, taken
     mask, count = len(ring) - 1, 0

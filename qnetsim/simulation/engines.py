@@ -42,7 +42,9 @@ def run_fast(job: Job, trials: int, workers: int, advance: Advance = lambda step
             tracks = [job.tracks[column] for column in columns]
             sessions, steps = session_records(tracks), sum(sum(track.work) for track in tracks)
             size = max(1, min(int(_STEPS_PER_TASK / (steps + 300)), math.ceil(trials / (8 * workers))))
-            yield from ((columns, sessions, range(trials)[first : first + size], steps) for first in range(0, trials, size))
+            yield from (
+                (columns, sessions, range(trials)[first : first + size], steps) for first in range(0, trials, size)
+            )
 
     _in_threads(work, tasks(), workers, advance)
     return outcomes

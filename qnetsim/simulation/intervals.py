@@ -61,7 +61,7 @@ def bounded_mean_interval(samples: Samples, low: float, high: float, alpha: floa
     levels = np.linspace(0, 1, 2049)
     below, share = np.divmod((samples - low) / (high - low) * 2048, 1)
     cells = below.astype(int)
-    counts = (np.bincount(cells, 1 - share, 2050) + np.bincount(cells + 1, share, 2050))[:-1]
+    counts = (np.bincount(cells, 1 - share, 2050) + np.bincount(cells + 1, share, 2050))[:-1].astype(float)
     stakes = 0.95 * 0.5 ** np.arange(12)[:, None]
 
     def least_mean(weights: Samples) -> float:

@@ -108,7 +108,7 @@ def _take_turn(
         if joined < duration:
             time, drawn, count = attempt(session, joined, state, buffer, drawn, scratch.ring, stop)
             # Success is a coin toss, so it is applied by arithmetic and not by a branch.
-            success = np.int64(time < duration)
+            success = int(time < duration)
             arrivals += count - 1 + success
             packets += success
             free_at = max(free_at, ((start + time) + busy) * success)

@@ -196,7 +196,9 @@ def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[Outcome]:
         for index, track in enumerate(job.tracks)
     ]
     # A policy with state starts each trial afresh, so that any trial can be replayed on its own.
-    Scheduler(clock, job, applications, BUILT_IN[job.policy] if isinstance(job.policy, str) else copy.deepcopy(job.policy))
+    Scheduler(
+        clock, job, applications, BUILT_IN[job.policy] if isinstance(job.policy, str) else copy.deepcopy(job.policy)
+    )
     clock.run()
     clock.flush()
     return [(app.packets, app.pgas_used, app.skipped, app.session_time) for app in applications]

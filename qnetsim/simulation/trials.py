@@ -9,6 +9,7 @@ from qnetsim.planning.result import Plan
 from qnetsim.simulation.intervals import Interval, binomial_interval, mean_interval, ratio_interval
 
 METRICS = ("service_probability", "mean_session_time", "speedup")
+EXTRAS = ("mean_skipped", "baseline_service_probability", "baseline_mean_session_time")
 
 
 def trial_table(plan: Plan, outcomes: dict[str, Any]) -> pd.DataFrame:
@@ -33,7 +34,7 @@ def summarise(plan: Plan, outcomes: dict[str, Any]) -> list[dict[str, Any]]:
     rows = []
     for session in plan.sessions:
         row: dict[str, Any] = {"name": session.name, "admitted": session.admitted, "reason": session.reason}
-        row |= dict.fromkeys(key + suffix for key in METRICS for suffix in ("", "_ci"))
+        row |= dict.fromkeys(key + suffix for key in METRICS for suffix in ("", "_ci")) | dict.fromkeys(EXTRAS)
         if session.admitted:
             planned, baseline = (outcomes[schedule][:, columns[session.name]] for schedule in ("planned", "baseline"))
             row |= _measure(planned, baseline, session.session.instances)

@@ -30,7 +30,8 @@ def as_finished(
     executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], window: int
 ) -> Iterator[tuple[Task, Future[Result]]]:
     """Each task with its finished future. Only ``window`` tasks are in flight, so memory stays flat."""
-    queue, running = iter(tasks), {}
+    queue = iter(tasks)
+    running: dict[Future[Result], Task] = {}
     while True:
         for task in itertools.islice(queue, window - len(running)):
             running[executor.submit(function, task)] = task

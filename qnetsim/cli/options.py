@@ -1,0 +1,24 @@
+"""Arguments that several commands share. Numbers arrive as text, to be read as a scenario file's are."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def text(*names: str, metavar: str, help: str) -> Any:
+    return Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario file (TOML).", readable=False)]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A run folder.", readable=False)]
+Out = Annotated[Path | None, text("--out", metavar="DIR", help="Where to write; by default a folder in results/.")]
+Strategy = Annotated[
+    str | None, text(metavar="NAME", help="conservative, markov or guaranteed, in place of the file's.")
+]
+Policy = Annotated[str | None, text(metavar="NAME", help="skip, resume or preempt, in place of the file's.")]
+Trials = Annotated[str | None, text(metavar="N", help="The number of trials.")]
+Seed = Annotated[str | None, text(metavar="S", help="The random seed.")]
+Workers = Annotated[str | None, text(metavar="N", help="Cores to use; all by default. Results do not depend on it.")]
+Force = Annotated[bool, Option("--force", help="Replace files that qnetsim wrote earlier.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

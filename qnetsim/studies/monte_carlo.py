@@ -1,0 +1,47 @@
+"""The paper's own route to p_mv: a table built from sampled arrivals."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnetsim import limits
+from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.errors import InputError
+from qnetsim.planning.workload import Workload
+from qnetsim.records.violation_table import ViolationTable
+from qnetsim.scenario import fields
+from qnetsim.scenario.model import Simulation
+from qnetsim.simulation.engines import sample_packet_times
+from qnetsim.simulation.job import Track
+
+
+def sample_violation_table(
+    rate: float | str,
+    window: float | str,
+    links: int,
+    *,
+    probabilities: Sequence[float] | None = None,
+    ingresses: Sequence[float] | None = None,
+    samples: int = 10_000,
+    seed: int = 1,
+) -> ViolationTable:
+    """Sample p_mv over packet probability and ingress, with at least ``samples`` packets behind each entry.
+
+    By default the probabilities run from 0.05 to 0.99 and the ingresses from 0 to 1, in steps of 0.01.
+    The PGA duration for each probability is sampled too; the packet law only estimates the work.
+    """
+    law = PacketLaw(rate, window, links)  # type: ignore[arg-type]
+    chances = np.arange(5, 100) / 100 if probabilities is None else np.asarray(probabilities, dtype=float)
+    shares = np.linspace(0, 1, 101) if ingresses is None else np.asarray(ingresses, dtype=float)
+    ViolationTable(law.rate, law.window, law.links, chances, shares, np.zeros((chances.size, shares.size)))
+    if not (chances[0] > 0 and chances[-1] < 1):
+        raise InputError("probabilities: must lie strictly between 0 and 1")
+    count = math.ceil(fields.argument("samples", samples, fields.count()) / chances[0])
+    limits.TRIAL_ROWS.check(count)
+    limits.ARRIVALS.check(count * law.rate * law.mean)
+    endless = Track("table", ("a", "b"), law.rate, law.window, law.links, 0, 1, 0, 0, math.inf, 1, Workload(0, 0))
+    times = np.sort(sample_packet_times(endless, count, Simulation(seed=seed).seed))
+    packets = np.ceil(chances * count).astype(int)
+    early = np.searchsorted(times, np.outer(times[packets - 1], 1 - shares), side="right")
+    return ViolationTable(law.rate, law.window, law.links, chances, shares, 1 - early / packets[:, None])

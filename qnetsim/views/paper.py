@@ -1,0 +1,58 @@
+"""Reproducing the paper: its tables, and a folder with its figures."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qnetsim.planning.planner import quiet_plan
+from qnetsim.records import files
+from qnetsim.records.files import AnyPath
+from qnetsim.scenario.file import example
+from qnetsim.scenario.model import Simulation
+from qnetsim.studies.monte_carlo import sample_violation_table
+from qnetsim.studies.reproduce import Reproduction, paper_tables
+from qnetsim.views import style
+from qnetsim.views.paper_figures import plot_ingress, plot_packet_times, plot_violation_surface
+
+FIGURES = ("ingress.png", "packet_times.png", "violation_surfaces.png")
+FILES = (*FIGURES, "tables.json")
+
+
+def reproduce(
+    out: AnyPath | None = None,
+    *,
+    trials: int = 1000,
+    seed: int = 1,
+    workers: int | None = None,
+    force: bool = False,
+    progress: bool = True,
+) -> Reproduction:
+    """Compute both of the paper's tables. With ``out``, write them there with the paper's three figures."""
+    settings = Simulation(trials=trials, seed=seed)
+    if out is None:
+        return paper_tables(settings, workers, progress=progress)
+    files.check_folder(Path(out), FILES, force=force)
+    result = paper_tables(settings, workers, progress=progress)
+    with files.whole_folder(Path(out), FILES, force=force) as scratch:
+        for name, drawing in zip(FIGURES, _figures(settings), strict=True):
+            style.render(drawing, scratch / name, "png")
+        files.write_json(scratch / "tables.json", result.to_dict())
+    return result
+
+
+def _figures(settings: Simulation) -> Iterator[Axes | Figure]:
+    plans = {name: quiet_plan(example(name).replace(simulation=settings)) for name in ("d2", "d4", "d10", "d20")}
+    laws = {name: plan.admitted[0].law for name, plan in plans.items()}
+    yield plot_ingress(plans["d2"], ax=style.new_axes(10, 4.6))
+
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    for ax, names in zip(figure.subplots(1, 2), (("d2", "d4"), ("d10", "d20")), strict=True):
+        plot_packet_times([laws[name] for name in names], ax=ax)
+    yield figure
+
+    figure = Figure(figsize=(11, 4.4), layout="constrained")
+    for ax, law in zip(figure.subplots(1, 2), (laws["d2"], laws["d10"]), strict=True):
+        plot_violation_surface(sample_violation_table(law.rate, law.window, law.links, seed=settings.seed), ax=ax)
+    yield figure

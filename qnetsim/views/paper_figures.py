@@ -1,0 +1,116 @@
+"""The paper's three figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.analytic.violation_grid import ViolationGrid
+from qnetsim.errors import InputError
+from qnetsim.planning.result import Plan
+from qnetsim.studies.simulate import simulate
+from qnetsim.studies.what_if import on_its_own
+from qnetsim.views import style
+from qnetsim.views.timeline import Painter
+
+
+def plot_ingress(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The same sampled arrivals under the full separation and under the paper's α*, around the first skip."""
+    planned = style.one_session(plan, session)
+    ax = style.axes_or_new(ax, (10, 4.6))
+    seed = plan.scenario.simulation.seed
+    runs = [
+        simulate(on_its_own(planned, name), trials=1, seed=seed, progress=False) for name in ("conservative", "markov")
+    ]
+    shortened = runs[1].pgas()
+    skips = shortened.pga[shortened.outcome == "skipped"]
+    first = max(int(skips.iloc[0]) - 3, 0) if len(skips) else 0
+    painter = Painter(ax)
+    for run, lane in zip(runs, (0.0, 2.7), strict=True):
+        schedule = run.plan.admitted[0]
+        origin, duration, busy = (first * schedule.cycle, schedule.pga_duration, schedule.session.min_separation)
+        pgas = run.pgas(start=origin + duration / 2, end=origin + 4.01 * schedule.cycle)
+        links = run.events(event="link", start=origin, end=origin + 5 * schedule.cycle)
+        pgas = pgas.assign(start=pgas.start - origin, end=pgas.end - origin)
+        painter.pgas(pgas, links.time - origin, schedule, lane)
+        packets = (pgas.start + pgas.packet_time).dropna()
+        painter.bars("locc", packets, packets + busy, lane + 0.8, 0.4)
+        _measure(ax, 0, duration, lane - 0.48, "$E$")
+        _measure(ax, duration, schedule.cycle, lane - 0.48, "$T' = m - αE$" if lane else "$T' = m$")
+        if len(packets):
+            _measure(ax, packets.iloc[-1], packets.iloc[-1] + busy, lane + 1.15, "$m$", below=True)
+            _measure(
+                ax,
+                pgas.start[packets.index[-1]],
+                packets.iloc[-1],
+                lane - 0.48,
+                "$t_{gen}$",
+                wanted=packets.index[-1] > 0,
+            )
+    ingress = runs[1].plan.admitted[0].ingress
+    ax.set_yticks([0, 0.8, 2.7, 3.5], ["α = 0: link", "end nodes", f"α = {ingress:.3f}: link", "end nodes"])
+    ax.set(ylim=(4.35, -1.0), xlabel=f"time since the start of PGA {first} [s]")
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    style.title(ax, f"Ingress: {style.short(planned.name)} with the full and the shortened separation")
+    painter.legend()
+    return ax
+
+
+def _measure(
+    ax: Axes, start: float, end: float, level: float, label: str, *, below: bool = False, wanted: bool = True
+) -> None:
+    if wanted and end > start:
+        ax.plot([start, end], [level, level], marker="|", color=style.INK, linewidth=0.8)
+        place = {"xytext": (0, -4 if below else 4), "va": "top" if below else "bottom"}
+        ax.annotate(label, ((start + end) / 2, level), textcoords="offset points", ha="center", fontsize=9, **place)  # type: ignore[arg-type]
+
+
+def plot_packet_times(laws: Sequence[PacketLaw], *, ax: Axes | None = None) -> Axes:
+    """The mean packet time ± one standard deviation, and the PGA duration, against the packet probability."""
+    if not laws:
+        raise InputError("laws: expected at least one PacketLaw")
+    ax = style.axes_or_new(ax)
+    chances, middles = np.linspace(0.02, 0.98, 49), (np.arange(2000) + 0.5) / 2000
+    entries: list[tuple[Artist, str]] = []
+    for index, law in enumerate(laws):
+        colour = style.SERIES[index % len(style.SERIES)]
+        times = law.rough_time(-np.log1p(-np.outer(chances, middles))) / law.window
+        mean, spread = times.mean(axis=1), times.std(axis=1)
+        ax.fill_between(chances, mean - spread, mean + spread, color=colour, alpha=0.18, linewidth=0)
+        entries.append((ax.plot(chances, mean, color=colour)[0], f"s = {law.links} (z = {law.z_score:.1f})"))
+        ax.plot(chances, [law.quantile(chance) / law.window for chance in chances], color=colour, linestyle="--")
+    entries.append((Line2D([], [], color=style.INK), "mean packet time ± 1 s.d."))
+    entries.append((Line2D([], [], color=style.INK, linestyle="--"), "PGA duration E"))
+    bottom, top = ax.dataLim.intervaly
+    ax.set(
+        xlabel="packet probability p",
+        ylabel="time [windows]",
+        xlim=(0, 1),
+        yscale="log" if top > 50 * bottom else "linear",
+    )
+    style.title(ax, f"λ = {laws[0].rate:g} Hz, w = {laws[0].window:g} s")
+    style.legend_below(ax, entries, columns=2)
+    return ax
+
+
+def plot_violation_surface(table: ViolationGrid, *, ax: Axes | None = None) -> Axes:
+    """A violation table over ingress and packet probability, with a contour every 0.1."""
+    ax = style.axes_or_new(ax)
+    grid = table.ingresses, table.probabilities, table.values
+    mesh = ax.pcolormesh(*grid, cmap="cividis", vmin=0, vmax=1, shading="gouraud", rasterized=True)
+    contours = ax.contour(*grid, levels=np.arange(1, 10) / 10, colors="white", linewidths=0.8)
+    # Each label goes at its own height, so that close contours cannot put theirs side by side.
+    rows = np.linspace(0.88 * len(table.values), 0.12 * len(table.values), 9).astype(int)
+    for level, row in zip(contours.levels, rows, strict=True):
+        place = float(np.interp(level, table.values[row], table.ingresses)), table.probabilities[row]
+        outline = [patheffects.withStroke(linewidth=2, foreground=style.INK)]
+        ax.text(*place, f"{level:.1f}", color="white", fontsize=8, ha="center", va="center", path_effects=outline)
+    ax.figure.colorbar(mesh, ax=ax, label="violation probability")
+    ax.set(xlabel="ingress α [share of the PGA]", ylabel="packet probability p")
+    style.title(ax, f"s = {table.links}, λ = {table.rate:g} Hz, w = {table.window:g} s")
+    return ax

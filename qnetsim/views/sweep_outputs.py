@@ -1,0 +1,31 @@
+"""What ``qnetsim sweep`` shows of its table."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from qnetsim.records.sweep_folder import metric_columns
+from qnetsim.scenario import fields
+from qnetsim.version import FORMAT, __version__
+from qnetsim.views import style
+from qnetsim.views.inspection import plain_rows
+from qnetsim.views.sweep_plot import plot_sweep, varied_keys
+
+
+def check_plot(path: Path, metric: str, *, simulated: bool, force: bool) -> str:
+    """The metric's column, once it is clear that the plot can be made after the sweep."""
+    style.check_image(path, force=force)
+    return fields.argument("metric", metric, lambda text: fields.choose(text, metric_columns(simulated=simulated)))
+
+
+def describe_sweep(table: pd.DataFrame, metric: str, plot: Path) -> dict[str, Any]:
+    """The sweep as JSON, after writing its plot."""
+    style.save(plot_sweep(table, metric, ax=style.new_axes(7.5, 5)), plot, force=True)
+    return {
+        "format": FORMAT,
+        "version": __version__,
+        **table.attrs,
+        "keys": varied_keys(table),
+        "rows": plain_rows(table),
+    }

@@ -1,0 +1,25 @@
+"""Tables in a terminal."""
+
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from qnetsim.views.tables import Table
+
+
+def print_tables(tables: Iterable[Table]) -> None:
+    """Every cell goes in as ``Text``, so that nothing in a name is read as markup."""
+    console = Console(width=None if sys.stdout.isatty() else 1000, highlight=False)
+    for table in tables:
+        grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for index, title in enumerate(table.header):
+            grid.add_column(Text(title), justify="left" if index in table.words else "right", overflow="fold")
+        for row in table.rows:
+            grid.add_row(*(Text(cell, style="bold red" if cell == "contradicted" else "") for cell in row))
+        console.print(Text(table.title, style="bold"))
+        console.print(grid)
+        console.print(Text(f"{table.note}\n" if table.note else ""))
