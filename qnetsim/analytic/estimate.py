@@ -46,6 +46,7 @@ def estimate_pgas(
 
     durations, cycles, chance, margin = durations[tight], cycles[tight], chance[tight], margin[tight]
     score = -special.ndtri(service_error)
+    most: Floats | float = math.inf  # the most that the policy can add to the margin, for each packet
     if policy == "preempt":
         kept, margin = allowance(law.rough_hazard(cycles - min_separation), instances - 1)
         mean, variance = 1 / kept, (1 - chance) / chance**2 / (instances - 1)
@@ -54,12 +55,14 @@ def estimate_pgas(
         early = -np.expm1(-law.rough_hazard((always + 1) * cycles - min_separation))
         late = np.clip(1 - early / chance, 0, 1)
         mean, variance = 1 / chance + always + late, late * (1 - late)
+        most = late if score < 0 else 1 - late
         if policy == "resume":
+            most = 2.0
             usable = chance > 1e-7
             mean[usable], total = _resume_moments(law, durations[usable], cycles[usable], min_separation)
             variance[usable] = total - (1 - chance[usable]) / chance[usable] ** 2
     widened = np.sqrt(np.maximum(margin**2 + score**2 * (instances - 1) * variance, margin**2 / 4))
-    margin = margin + math.copysign(1, score) * (widened - np.abs(margin))
+    margin = margin + math.copysign(1, score) * np.minimum(widened - np.abs(margin), (instances - 1) * most)
     pgas[tight] = (instances - 1) * mean + 1 / chance + margin - 1
     return pgas
 

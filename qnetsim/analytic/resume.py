@@ -158,26 +158,33 @@ class ResumeCompletion(Completion):
         lift = np.exp(np.outer(logs, self._extra))
         retry = (first * np.exp(logs))[:, None] * self._fresh
         scales, cells = np.log(first), np.tile(self._fresh, (len(logs), 1)).astype(logs.dtype)
-        left = self.timing.instances - 1
-        unsettled = np.ones(len(logs), dtype=bool)
-        for step in range(min(left, 200)):
-            lifted = cells * lift
-            moved = lifted.real @ self._moves + (lifted @ self._fails)[:, None] * retry
-            if np.iscomplexobj(logs):
-                moved += 1j * (lifted.imag @ self._moves)
-            growth = moved.sum(axis=1) + 1e-300
-            previous, cells, rate = cells, moved / growth[:, None], np.log(growth)
-            scales, left = scales + rate, left - 1
-            if step % 4 == 3:
-                # Once the direction is still, every further packet multiplies by the same factor.
-                unsettled = np.abs(cells - previous).sum(axis=1) > tolerance
-                if np.iscomplexobj(logs) and step > 20:
-                    final = (scales + left * rate).real
-                    unsettled &= final > final[0] - 3 * _ALIASING
-                if not unsettled.any():
-                    break
-        scales[~unsettled] += left * rate[~unsettled]
-        for row in np.flatnonzero(unsettled) if left else ():
+        left, around = self.timing.instances - 1, np.iscomplexobj(logs)
+        live = np.arange(len(logs))
+        # Stepping is cheaper than squaring the matrix for up to about this many packets.
+        affordable = left if left < 12 * len(self._fresh) else 200
+        while len(live) and affordable:
+            steps = min(affordable, 6)
+            current, own_lift, own_retry = cells[live], lift[live], retry[live]
+            for _ in range(steps):
+                lifted = current * own_lift
+                moved = np.ascontiguousarray(lifted.real) @ self._moves + (lifted @ self._fails)[:, None] * own_retry
+                if around:
+                    moved += 1j * (np.ascontiguousarray(lifted.imag) @ self._moves)
+                growth = moved.sum(axis=1) + 1e-300
+                previous, current, rate = current, moved / growth[:, None], np.log(growth)
+                scales[live] += rate
+            cells[live], left, affordable = current, left - steps, affordable - steps
+            # Once the direction is still, every further packet multiplies by the same factor.
+            final = scales[live] + left * rate
+            done = np.abs(current - previous).sum(axis=1) <= tolerance
+            if around:
+                # No point outgrows the real one, so a point that has fallen far behind it need not settle.
+                lost = scales[live].real < scales[0].real - 2 * _ALIASING
+                final, done = np.where(lost, -1e300, final), done | lost
+                done[0] = done.all()
+            scales[live[done]] = final[done]
+            live = live[~done]
+        for row in live if left else ():
             matrix = lift[row, :, None] * (self._moves + np.outer(self._fails, retry[row]))
             scale, cells[row] = _power(cells[row], matrix, left)
             scales[row] += scale

@@ -171,7 +171,7 @@ class _Market:
     def _table(self, cycle: float) -> Floats:
         estimates = self.unhindered.copy()
         spills = (self.menu + self.packer.busy[:, None] > cycle) & (self.menu <= cycle)
-        for index in np.flatnonzero(spills.any(axis=1)):
+        for index in np.flatnonzero(spills.any(axis=1)).tolist():
             estimates[index, spills[index]] = self.demands[index].estimate(self.menu[index, spills[index]], cycle)
         return self._rounded(estimates, cycle)
 

@@ -108,9 +108,10 @@ class _Search:
             self.low = self.session.min_pga_duration or floor
             self.high = max(float(demand.law.rough_time(81)) * 1.1 + self.session.min_separation, self.low)
         self.strict = cache(lambda x: demand.needed(*self._timing(x)))
-        self.rough = self.strict
+        self.rough, self.effort = self.strict, 40  # the effort is a number of valleys
         if demand.policy == "resume":
             self.rough = cache(lambda x: demand.needed(*self._timing(x), rough=True))
+            self.effort = 6
 
     def _timing(self, x: float) -> tuple[float, float]:
         return self.pin or x, x + self.gap
@@ -143,6 +144,9 @@ class _Search:
             if frugal and service_time(frugal) <= limit:
                 preferred = frugal
                 break
+        else:  # the bound on resume is looser for long PGAs, which is no reason to take far more of them
+            if frugal and 2 * frugal.pgas < best.pgas and service_time(frugal) <= 1.005 * limit:
+                preferred = frugal
         return [preferred] if ceiling else [preferred, best]
 
     @cached_property
@@ -152,7 +156,7 @@ class _Search:
         busy = self.session.min_separation
         points = [
             np.geomspace(self.low, self.high, 300 if smooth else 900),
-            kinks(self.demand, most=16 if smooth else 60, each=24) - self.gap,
+            kinks(self.demand, most=16 if smooth else 300, each=24 if smooth else 18) - self.gap,
             (busy + self.pin) / np.arange(1, 200) if self.pin else (busy - self.gap) / np.arange(1, 30),
             self.demand.law.sketch[0],
         ]
@@ -188,20 +192,30 @@ class _Search:
     def _x(self, slot: Slot) -> float:
         return slot.cycle if self.pin else slot.duration
 
+    def _hopeful(self, index: int, limit: float) -> bool:
+        """Whether a grid point could cost as little as ``limit``, given how far off the estimate can be."""
+        xs, costs = self._grid
+        instances = self.session.instances
+        return costs[index] - min(instances - 1, 3) * (xs[index] + self.gap) <= limit * (1.002 + 0.1 / instances)
+
     def _quickest(self) -> Slot | None:
-        costs = self._grid[1]
-        trust = 1.005 + 0.3 / self.session.instances**0.75  # how far off the estimate can be
-        floors = [self._descend(i) for i in self._valleys[:4] if costs[i] <= trust * costs[self._valleys[0]]]
+        xs, costs = self._grid
+        # The estimate is least sure where each PGA is a large share of the whole.
+        visited: list[tuple[float, int]] = []
+        for index in sorted(self._valleys, key=lambda i: costs[i] + xs[i]):
+            if len(visited) < self.effort and (not visited or self._hopeful(index, min(visited)[0])):
+                visited.append((self._cost(float(xs[index])), index))
         best: Slot | None = None
-        for x in sorted(set(floors), key=self._cost):
+        for x in sorted({self._descend(index) for _, index in sorted(visited)[:4]}, key=self._cost):
             if math.isinf(self._cost(x)) or (best and self._cost(x) >= service_time(best)):
                 break
-            # The cost is a lower bound between whole numbers of PGAs, so try the one on each side.
+            # The cost is a lower bound between whole numbers of PGAs, so try those on each side.
             needed = self.rough(x)
             found = [self._slot(x, math.ceil(needed))]
             if needed < 20_000:
-                counts = {max(math.floor(needed), self.session.instances), math.ceil(needed)}
-                found += filter(None, (self._fit(count, x, self.rough) for count in sorted(counts)))
+                reach = 3 if needed < 60 else 1
+                counts = range(max(math.ceil(needed) - reach, self.session.instances), math.ceil(needed) + reach)
+                found += filter(None, (self._fit(count, x, self.rough) for count in counts))
             best = min([best, *found] if best else found, key=service_time)
         return best
 
@@ -211,16 +225,17 @@ class _Search:
         if needed <= slot.pgas:
             return slot
         options = [slot._replace(pgas=math.ceil(needed))] if math.isfinite(needed) else []
-        if needed < 2000:
+        if needed < 400:
             options += filter(None, [self._fit(slot.pgas, self._x(slot), self.strict)])
         return min(options, key=service_time, default=None)
 
     def _fewest(self, best: Slot, slack: float) -> Slot:
         """The plan with the fewest PGAs whose service time is within a factor ``slack`` of the best."""
-        xs, costs = self._grid
+        xs = self._grid[0]
         origin, limit = self._x(best), slack * service_time(best)
-        hopeful = [i for i in self._valleys if xs[i] > origin and costs[i] <= 1.003 * slack * costs.min()]
-        for start in itertools.chain(map(self._descend, sorted(hopeful, reverse=True)[:6]), [origin]):
+        hopeful = [i for i in sorted(self._valleys, reverse=True) if xs[i] > origin and self._hopeful(i, limit)]
+        near = (i for i in hopeful[: 5 * self.effort] if self._cost(float(xs[i])) <= 1.003 * limit)
+        for start in itertools.chain(map(self._descend, itertools.islice(near, self.effort // 3)), [origin]):
             if self._cost(start) > limit:
                 continue
             end = _least(lambda x: limit / self._cost(x), 1, start, start * 1.02, self.high, 1e-4) or self.high
