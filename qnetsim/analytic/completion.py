@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,8 @@ from qnetsim.analytic.numerics import Floats, binomial_mass, least_passing
 from qnetsim.analytic.packet_law import PacketLaw, PacketTimes
 
 MOST_PGAS = 10**12
+
+_partial_mean = lru_cache(maxsize=64)(PacketLaw.partial_mean)  # a plan and its baseline often share a duration
 
 
 class Timing(NamedTuple):
@@ -111,7 +113,7 @@ class Completion(ABC):
     @cached_property
     def _mean_offset(self) -> float:
         assert isinstance(self.law, PacketLaw)
-        return self.law.partial_mean(self.timing.duration) / self.success
+        return _partial_mean(self.law, self.timing.duration) / self.success
 
     def _last_offset(self, pgas: int | None) -> float:
         """The mean time of the last packet within its PGA, counting 0 for an unfinished session."""

@@ -16,6 +16,8 @@ from qnetsim.planning.demand import Demand, Refused
 from qnetsim.planning.packing import Packer, Packing, Slot
 from qnetsim.planning.solo import TOLERANCE, kinks, shortest_duration
 
+_SMALL = 8  # up to this many sessions get a finer search
+
 
 class _Draft(NamedTuple):
     durations: Floats
@@ -51,29 +53,39 @@ def plan_together(demands: Sequence[Demand], budgets: Sequence[float]) -> list[S
     return slots
 
 
-def _settle(packer: Packer, draft: _Draft, packing: Packing) -> tuple[_Draft, Packing] | None:
-    """The shortest PGAs that keep the promises with these allocations, and the cycle closed up where it can be."""
-    if not np.isfinite(draft.pgas).all():
-        return None
-    sessions = list(zip(packer.demands, map(int, draft.pgas), strict=True))
+def _shortest_pgas(packer: Packer, draft: _Draft) -> Floats | None:
+    """The shortest durations with which the draft's allocations and cycle keep the promises."""
     found = [
-        shortest_duration(demand, pgas, draft.cycle, near, max(draft.cycle, near))
-        for (demand, pgas), near in zip(sessions, draft.durations.tolist(), strict=True)
+        shortest_duration(demand, int(pgas), draft.cycle, near, max(draft.cycle, near))
+        for demand, pgas, near in zip(packer.demands, draft.pgas, draft.durations.tolist(), strict=True)
     ]
-    if None in found:
+    return None if None in found else np.array(found)
+
+
+def _settle(packer: Packer, draft: _Draft, packing: Packing) -> tuple[_Draft, Packing] | None:
+    """The draft with its shortest PGAs, and its cycle closed up as far as the promises allow."""
+    durations = _shortest_pgas(packer, draft) if np.isfinite(draft.pgas).all() else None
+    if durations is None:
         return None
-    durations = np.array(found)
     closed = packer.compact(durations, packing)
     # A longer cycle never hurts a session. A shorter one must be checked wherever local work spills over.
     if closed.cycle >= draft.cycle or all(
         demand.timing(e, closed.cycle).roomy or demand.needed(e, closed.cycle) <= pgas
-        for (demand, pgas), e in zip(sessions, durations.tolist(), strict=True)
+        for demand, pgas, e in zip(packer.demands, draft.pgas, durations.tolist(), strict=True)
     ):
         return _Draft(durations, draft.pgas, closed.cycle), closed
-    if not packer.fixed.all():
-        return _Draft(durations, draft.pgas, draft.cycle), closed
-    # Pinned separations leave no slack, so the PGAs keep the length that fills the cycle.
-    return (draft, packing) if np.all(durations <= draft.durations) else None
+    if packer.fixed.all():  # pinned separations leave no slack, so the PGAs keep the length that fills the cycle
+        return (draft, packing) if np.all(durations <= draft.durations) else None
+    best, too_short = (draft._replace(durations=durations), closed), closed.cycle
+    # Estimates are rough for a few instances, and can leave the cycle well above what is needed.
+    while draft.pgas.min() < 100 and len(draft.pgas) <= _SMALL and best[0].cycle > 1.004 * too_short:
+        trial = best[0]._replace(cycle=(best[0].cycle + too_short) / 2)
+        durations = _shortest_pgas(packer, trial)
+        if durations is not None and (closed := packer.compact(durations, packing)).cycle <= trial.cycle:
+            best = trial._replace(durations=durations), closed
+        else:
+            too_short = trial.cycle
+    return best
 
 
 class _Market:
@@ -83,7 +95,8 @@ class _Market:
         self.demands, self.budgets = demands, budgets
         self.packer = Packer(demands, full=False)
         self.pins = np.array([float(demand.session.pgas or 0) for demand in demands])
-        self.small = len(demands) <= 8
+        self.instances = np.array([demand.session.instances for demand in demands])
+        self.small = len(demands) <= _SMALL
         self.cheap = demands[0].policy != "resume"
         self.menu = np.array([_menu(demand, 240 if self.small and self.cheap else 72) for demand in demands])
         self.rows = np.arange(len(demands))
@@ -106,7 +119,7 @@ class _Market:
             picks = self._pick(table, self.usual_price * weights @ matrix)
             durations = np.sqrt(durations * self.menu[self.rows, picks])
         # Packing is imperfect, so time on a quiet route is not quite free either.
-        for floor in (0.1, 0.3, 1.0):
+        for floor in (0.3,) if self.small else (0.1, 0.3, 1.0):
             yield weights @ matrix + floor
 
     def best_draft(self, prices: Floats) -> _Draft | None:
@@ -119,8 +132,9 @@ class _Market:
         drafts: dict[float, _Draft | None] = {}
 
         def visit(cycles: Floats) -> list[_Draft]:
-            # With no skips a cycle could do no better than the first sweep point that fills it.
-            bounds = cycles * totals[np.minimum(np.searchsorted(loads, cycles), len(loads) - 1)]
+            # A cycle can do no better than the first sweep point that fills it, plus the skips that are certain.
+            unskipped = totals[np.minimum(np.searchsorted(loads, cycles), len(loads) - 1)]
+            bounds = cycles * (unskipped + self._certain_skips(cycles))
             least = min((draft.cost for draft in drafts.values() if draft), default=math.inf)
             for bound, cycle in sorted(zip(bounds.tolist(), cycles.tolist(), strict=True)):
                 if bound > least * TOLERANCE or math.isinf(bound):
@@ -158,12 +172,20 @@ class _Market:
         every = np.unique(np.concatenate(cycles))
         return every[every >= loads[0]]
 
+    def _certain_skips(self, cycles: Floats) -> Floats:
+        whole = np.floor(self.packer.busy / cycles[:, None])
+        if self.demands[0].policy == "resume":
+            whole = np.maximum(whole - 1, 0)
+        elif self.demands[0].policy == "preempt":
+            whole = np.where(whole > 0, 1e30, 0.0)  # every packet would be discarded
+        return whole @ (self.instances - 1)
+
     def _rounded(self, estimates: Floats, cycle: float) -> Floats:
         """Whole PGAs for each menu entry; infinite where a pin or a deadline rules it out."""
         pgas = np.ceil(estimates * (1 + 1e-4) - 1e-4 * estimates.clip(max=1))
         pins = self.pins[:, None]
         pgas = np.where(pins > 0, np.where(estimates <= pins, pins, np.inf), pgas)
-        pgas = np.maximum(pgas, np.array([[demand.session.instances] for demand in self.demands]))
+        pgas = np.maximum(pgas, self.instances[:, None])
         if cycle:
             pgas[(pgas * cycle * 1.001 > self.budgets[:, None]) | (self.menu > cycle)] = np.inf
         return pgas

@@ -5,8 +5,7 @@ from typing import Any
 
 from qnetsim.analytic import markov
 from qnetsim.analytic.completion import Completion, SkipCompletion
-from qnetsim.analytic.packet_law import ShiftedLaw
-from qnetsim.analytic.policies import completion, predicted_completion
+from qnetsim.analytic.policies import predicted_completion
 from qnetsim.planning.arqon import violation_probability
 from qnetsim.planning.calendar import Booking
 from qnetsim.planning.result import Baseline, SessionPlan
@@ -17,7 +16,6 @@ _EXACT_KEYS = (
     "expected_speedup",
     "uncapped_speedup",
     "shortfall_probability",
-    "shortfall_bounds",
 )
 
 
@@ -101,18 +99,11 @@ def _exact(booking: Booking, baseline: Baseline, unhurried: Completion) -> dict[
     law = None if slot.disturbed else predicted_completion(demand.law, timing, demand.policy)
     if law is None:
         return dict.fromkeys(_EXACT_KEYS)
-    shortfall = low = high = law.shortfall(slot.pgas)
-    if demand.policy == "resume" or demand.law.hazard_error(slot.duration) > 0:
-        low, high = (
-            completion(ShiftedLaw(demand.law, side), timing, demand.policy, rounding=rounding).shortfall(slot.pgas)
-            for side, rounding in ((1, 0), (-1, 1))
-        )
     mean, uncapped = law.mean_time(slot.pgas), law.mean_time(None)
     figures = (
         mean,
         1 - mean / baseline.expected_session_time,
         1 - uncapped / unhurried.mean_time(None) if math.isfinite(uncapped) else None,
-        shortfall,
-        (min(low, shortfall), max(high, shortfall)),
+        law.shortfall(slot.pgas),
     )
     return dict(zip(_EXACT_KEYS, figures, strict=True))

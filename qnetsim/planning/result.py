@@ -6,8 +6,8 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 from qnetsim.analytic.completion import Completion, Timing
-from qnetsim.analytic.packet_law import PacketLaw, packet_law
-from qnetsim.analytic.policies import predicted_completion
+from qnetsim.analytic.packet_law import PacketLaw, ShiftedLaw, packet_law
+from qnetsim.analytic.policies import completion, predicted_completion
 from qnetsim.errors import InputError
 from qnetsim.scenario import fields as values
 from qnetsim.scenario.model import Scenario
@@ -15,6 +15,9 @@ from qnetsim.scenario.session import Session
 from qnetsim.version import FORMAT, __version__
 
 QUANTILES = ("0.05", "0.5", "0.95", "0.99")
+
+# A scheduler seldom needs these, so they are computed when first read.
+_ON_DEMAND = ("shortfall_bounds", "session_time_quantiles")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +81,6 @@ class SessionPlan:
     expected_speedup: float | None
     uncapped_speedup: float | None
     shortfall_probability: float | None
-    shortfall_bounds: tuple[float, float] | None
     rate: float
     fidelity: float | None
     nodes: tuple[str, str]
@@ -102,6 +104,17 @@ class SessionPlan:
             return None
         return predicted_completion(self.law, self.timing, self.policy)
 
+    @cached_property
+    def shortfall_bounds(self) -> tuple[float, float] | None:
+        """The range of the shortfall probability when every numerical error counts for it, or against it."""
+        if self.shortfall_probability is None:
+            return None
+        low, high = (
+            completion(ShiftedLaw(self.law, side), self.timing, self.policy, rounding=rounding).shortfall(self.pgas)
+            for side, rounding in ((1, 0), (-1, 1))
+        )
+        return min(low, self.shortfall_probability), max(high, self.shortfall_probability)
+
     def session_time_cdf(self, time: float) -> float | None:
         """The chance that the session takes at most ``time`` seconds; an unfinished one takes all its cycles."""
         return self._completion.time_cdf(float(time), self.pgas) if self._completion else None
@@ -117,17 +130,22 @@ class SessionPlan:
         return {share: self.session_time_quantile(float(share)) for share in QUANTILES}
 
     def to_dict(self) -> dict[str, Any]:
-        data = {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
+        data = {key: getattr(self, key) for key in self._stored()}
         data = {key: list(value) if isinstance(value, tuple) else value for key, value in data.items()}
-        return data | {"baseline": asdict(self.baseline), "session_time_quantiles": self.session_time_quantiles}
+        return data | {"baseline": asdict(self.baseline)}
+
+    @classmethod
+    def _stored(cls) -> list[str]:
+        return [*(f.name for f in fields(cls) if f.repr), *_ON_DEMAND]
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
-        stored = {f.name: data[f.name] for f in fields(cls) if f.repr}
+        stored = {key: data[key] for key in cls._stored()}
         stored = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
         stored["baseline"] = Baseline(**{f.name: data["baseline"][f.name] for f in fields(Baseline)})
+        later = {key: stored.pop(key) for key in _ON_DEMAND}
         plan = cls(**stored, session=scenario[data["name"]], policy=scenario.schedule.policy)
-        vars(plan)["session_time_quantiles"] = data["session_time_quantiles"]
+        vars(plan).update(later)
         return plan
 
 

@@ -31,7 +31,7 @@ _TYPES = {
 def result_columns(*, simulated: bool) -> list[str]:
     """The table's columns after the varied keys."""
     columns = ["session"]
-    columns += [f.name for f in fields(SessionPlan) if f.repr and f.name not in ("baseline", "shortfall_bounds")]
+    columns += [f.name for f in fields(SessionPlan) if f.repr and f.name != "baseline"]
     columns += ["shortfall_bounds_low", "shortfall_bounds_high"]
     columns += [f"session_time_{_percentile(share)}" for share in QUANTILES]
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
