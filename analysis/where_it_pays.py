@@ -20,7 +20,7 @@ session = qn.Session(name="s", rate=25, window=1, min_separation=1, links=25, in
 links = np.unique(np.linspace(10, 45, options.points).round().astype(int))
 table = qn.sweep(
     qn.Scenario(sessions=[session]),
-    {"strategy": ["markov", "guaranteed"], "links": links, "min_separation": f"0.02..200:{options.points}:log"},
+    {"strategy": ["markov", "guaranteed"], "links": links, "min_separation": f"0.01..1e5:{2 * options.points}:log"},
     plan_only=True,
 )
 table["ratio"] = table.min_separation / table.baseline_pga_duration
@@ -29,19 +29,20 @@ table["gain"] = 100 * table.uncapped_speedup
 
 figure = Figure(figsize=(11, 4.4), layout="constrained")
 axes = figure.subplots(1, 2, sharey=True)
-levels = np.arange(0, table.gain.max() + 2.5, 2.5)
+levels = [1, 2.5, *np.arange(5, table.gain.max() + 5, 5)]
 for ax, (strategy, rows) in zip(axes, table.groupby("strategy", sort=False), strict=True):
     z, ratio, gain = (rows[key].to_numpy().reshape(len(links), -1) for key in ("z_score", "ratio", "gain"))
     bands = ax.contourf(z, ratio, gain, levels, cmap="cividis", extend="min")
     bands.cmap.set_under("#C8C8C8")
-    ax.set(title=strategy, xlabel="z-score [standard deviations]", yscale="log")
+    ax.set(title=strategy, xlabel="z-score [standard deviations]", yscale="log", ylim=(0.03, 10))
+    rows = rows[rows.ratio.between(*ax.get_ylim())]
     best = rows.loc[rows.gain.idxmax()]
     print(
         f"{strategy}: gains over 1% at {(rows.gain > 1).mean():.0%} of the points, and most ({best.gain:.1f}%) at "
         f"z = {best.z_score:.1f}, m/E = {best.ratio:.2f}; worst P(shortfall) {rows.shortfall_probability.max():.2g}"
     )
 axes[0].set_ylabel("m / E (the baseline's PGA duration)")
-figure.colorbar(bands, ax=axes, label="uncapped speedup [%]; grey is none")
+figure.colorbar(bands, ax=axes, label="uncapped speedup [%]; grey is under 1")
 options.out.parent.mkdir(parents=True, exist_ok=True)
 figure.savefig(options.out, dpi=130)
 print(f"Wrote {options.out}")

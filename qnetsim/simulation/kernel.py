@@ -36,11 +36,18 @@ class Scratch(NamedTuple):
     ring: Gaps  # the last arrival times; its length is a power of two, so that a mask wraps the index
 
 
+def _aligned(rows: int, columns: int) -> Gaps:
+    """Zeros that start on a cache line, so that no vector load or store straddles two."""
+    spare = np.zeros(rows * columns + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + rows * columns].reshape(rows, columns)
+
+
 def scratch_for(sessions: Records) -> Scratch:
     size = len(sessions)
     return Scratch(
-        states=np.empty((size, STATE_WORDS), np.uint64),
-        buffers=np.zeros((size, BUFFER)),
+        states=_aligned(size, STATE_WORDS).view(np.uint64),
+        buffers=_aligned(size, BUFFER),
         positions=np.empty(size, np.int64),
         order=np.empty(size, np.int64),
         next_start=np.empty(size),

@@ -76,6 +76,8 @@ def _lines(ax: Axes, table: pd.DataFrame, metric: str, key: str, series: list[st
         xscale="log" if numeric and _wide(table[key]) else ax.get_xscale(),
         yscale="log" if _wide(table[metric]) else "linear",
     )
+    if pd.api.types.is_integer_dtype(table[key]) and ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
     ax.set_ylabel(_label(metric), **style.LITERAL)
     if series:
         style.legend_below(ax, entries, columns=2)
