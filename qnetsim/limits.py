@@ -48,7 +48,7 @@ INSTANCES = Limit("INSTANCES", 1e7, "instances", "ask for fewer")
 LINKS = Limit("LINKS", 2_000, "links in a packet", "ask for fewer")
 NETWORK_LINKS = Limit("NETWORK_LINKS", 50_000, "links in a network", "use part of the network")
 TRIALS = Limit("TRIALS", 1e7, "trials", "ask for fewer trials")
-TRIAL_ROWS = Limit("TRIAL_ROWS", 4e7, "rows of trial results", "ask for fewer trials or sessions")
+TRIAL_ROWS = Limit("TRIAL_ROWS", 2e7, "rows of trial results", "ask for fewer trials or sessions")
 ARRIVALS = Limit("ARRIVALS", 2e11, "expected arrivals and PGAs", "ask for fewer trials or instances")
 TRACE_ROWS = Limit(
     "TRACE_ROWS",
@@ -59,4 +59,4 @@ TRACE_ROWS = Limit(
 FRAME_ROWS = Limit("FRAME_ROWS", 3e7, "events in one table", "filter by session, event or time")
 SWEEP_POINTS = Limit("SWEEP_POINTS", 1e5, "sweep points", "use a coarser grid")
 WORKERS = Limit("WORKERS", 512, "workers", "ask for fewer")
-SWEEP_ROWS = Limit("SWEEP_ROWS", 5e5, "sweep rows (points times sessions)", "use a coarser grid")
+SWEEP_ROWS = Limit("SWEEP_ROWS", 2e5, "sweep rows (points times sessions)", "use a coarser grid")

@@ -10,9 +10,9 @@ _QUIET_SECONDS = 0.5
 
 @contextmanager
 def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the amount done so far. Nothing is drawn outside a terminal."""
+    """Yield a function that takes each further amount done. Nothing is drawn outside a terminal."""
     if not (show and sys.stderr and sys.stderr.isatty()):
-        yield lambda done: None
+        yield lambda more: None
         return
 
     from rich.console import Console
@@ -22,12 +22,12 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Callable[[
     task = bar.add_task(label, total=total)
     began = time.monotonic()
 
-    def report(done: float) -> None:
-        bar.update(task, completed=done)
+    def advance(more: float) -> None:
+        bar.advance(task, more)
         if time.monotonic() - began > _QUIET_SECONDS:
             bar.start()
 
     try:
-        yield report
+        yield advance
     finally:
         bar.stop()

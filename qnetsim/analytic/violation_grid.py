@@ -1,12 +1,13 @@
 """The paper's lookup table of the violation probability."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.packet_law import PacketLaw
 from qnetsim.errors import InputError
 
 
@@ -22,6 +23,8 @@ class ViolationGrid:
     values: Floats
 
     def __post_init__(self) -> None:
+        for key, value in asdict(PacketLaw(self.rate, self.window, self.links)).items():
+            object.__setattr__(self, key, value)
         for key in ("probabilities", "ingresses", "values"):
             array = np.asarray(getattr(self, key), dtype=float)
             object.__setattr__(self, key, array)

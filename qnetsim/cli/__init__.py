@@ -46,6 +46,6 @@ def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
 
 def _stop() -> None:
     print("interrupted", file=sys.stderr, flush=True)
-    if threading.active_count() > 1:
+    if any(thread.name.startswith("qnetsim") for thread in threading.enumerate()):
         os._exit(INTERRUPTED)  # a thread that is still compiling would hold up a normal exit
     sys.exit(INTERRUPTED)

@@ -49,7 +49,7 @@ def _finish(
 
 
 def _plan(file: Path, strategy: str | None, policy: str | None) -> "qn.Plan":
-    return qn.plan(qn.load_scenario(file), strategy=strategy, policy=policy)
+    return qn.plan(qn.load_scenario(file), strategy=strategy, policy=policy, progress=True)
 
 
 def _given(**options: object) -> dict[str, Any]:

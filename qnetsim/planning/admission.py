@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import ROUND_CEILING, Context
 
 from qnetsim.planning.calendar import Booking, Calendar
@@ -17,8 +17,8 @@ _STRETCH = 100  # a demand that would lengthen a cycle this many times waits for
 class Controller:
     """Decides demands in time order. ``groups`` holds the bookings that share a cycle by design."""
 
-    def __init__(self, strategy: Strategy) -> None:
-        self.strategy = strategy
+    def __init__(self, strategy: Strategy, advance: Callable[[float], None] = lambda booked: None) -> None:
+        self.strategy, self._advance = strategy, advance
         self.groups: list[list[Booking]] = []
         self.refusals: dict[str, str] = {}
         self._calendar = Calendar()
@@ -27,14 +27,20 @@ class Controller:
 
     def decide(self, demands: Sequence[Demand]) -> None:
         self._rank = {demand: index for index, demand in enumerate(demands)}
-        for _, batch in itertools.groupby(sorted(demands, key=lambda d: d.decided), key=lambda d: d.decided):
-            pending = components(list(batch))[::-1]
+        for _, group in itertools.groupby(sorted(demands, key=lambda d: d.decided), key=lambda d: d.decided):
+            batch = list(group)
+            pending = components(batch)[::-1]
             while pending:
                 parts = self._serve(pending.pop())
-                pending += [group for part in parts for group in components(part)][::-1]
+                pending += [connected for part in parts for connected in components(part)][::-1]
+            # The expiry that a refusal quotes must also be enough behind those admitted after it.
+            for demand in batch:
+                if self.refusals.pop(demand.session.name, None):
+                    self._serve([demand])
 
     def book(self, group: list[Booking]) -> None:
         self.groups.append(group)
+        self._advance(len(group))
         for booking in group:
             self._calendar.add(booking)
 
@@ -77,6 +83,7 @@ class Controller:
 
     def _solo_plans(self, demand: Demand) -> list[Slot]:
         if demand not in self._solo:
+            self._advance(0)
             try:
                 self._solo[demand] = self.strategy.alone(demand)
             except Refused as refusal:
@@ -201,6 +208,6 @@ def _too_late(booking: Booking) -> str:
     if booking.start > demand.decided:
         cause += f" (its route is taken until {format_time(booking.start)})"
     return (
-        f"{cause}: its {booking.slot.pgas} PGAs cannot end by {demand.expiry:.10g} s; "
+        f"{cause}: its PGAs cannot end by {demand.expiry:.10g} s; "
         f"the earliest expiry that would be enough is {enough:f} s"
     )

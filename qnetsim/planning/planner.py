@@ -1,7 +1,8 @@
 """The planner's entry point."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from qnetsim.planning.predictions import describe
 from qnetsim.planning.result import Plan, Refusal, SessionPlan
 from qnetsim.planning.routes import PathModel, Router, swap_chain
 from qnetsim.planning.strategies import STRATEGY_BY_NAME
+from qnetsim.progress import progress_bar
 from qnetsim.scenario.model import Scenario
 
 
@@ -25,6 +27,7 @@ def plan(
     policy: str | None = None,
     path_model: PathModel = swap_chain,
     tables: Iterable[ViolationGrid] = (),
+    progress: bool = False,
 ) -> Plan:
     """Route, admit and schedule a scenario's sessions, and predict how they will fare.
 
@@ -32,7 +35,8 @@ def plan(
     into a rate and a fidelity. A ``markov`` plan takes p_mv from any of ``tables`` that matches a
     session. Each of the plan's ``warnings`` is also issued as a QnetsimWarning.
     """
-    result = quiet_plan(scenario, strategy=strategy, policy=policy, path_model=path_model, tables=tables)
+    options: dict[str, Any] = {"path_model": path_model, "tables": tables, "progress": progress}
+    result = quiet_plan(scenario, strategy=strategy, policy=policy, **options)
     for message in result.warnings:
         warnings.warn(message, QnetsimWarning, stacklevel=2)
     return result
@@ -45,6 +49,7 @@ def quiet_plan(
     policy: str | None = None,
     path_model: PathModel = swap_chain,
     tables: Iterable[ViolationGrid] = (),
+    progress: bool = False,
 ) -> Plan:
     """``plan`` without issuing its warnings."""
     if not isinstance(scenario, Scenario):
@@ -55,14 +60,23 @@ def quiet_plan(
     tables = tuple(tables)
     if tables and scenario.schedule.strategy != "markov":
         raise InputError("tables: only the markov strategy plans from a violation table")
+    with progress_bar("Planning", 3 * len(scenario.sessions), show=progress) as advance:
+        return _build(scenario, path_model, tables, advance)
+
+
+def _build(
+    scenario: Scenario, path_model: PathModel, tables: tuple[ViolationGrid, ...], advance: Callable[[float], None]
+) -> Plan:
+    """Each session is routed, decided and described, and counts once for each."""
     router = Router(scenario.network, path_model) if scenario.network else None
-    controller = Controller(STRATEGY_BY_NAME[scenario.schedule.strategy])
+    controller = Controller(STRATEGY_BY_NAME[scenario.schedule.strategy], advance)
     demands = []
     for session in scenario.sessions:
         try:
             demands.append(make_demand(scenario, session, router, tables))
         except Refused as refusal:
             controller.refusals[session.name] = refusal.reason
+        advance(1)
     if tables and demands and not any(demand.table for demand in demands):
         raise InputError("tables: none has the rate, window and links of any session")
     controller.decide(demands)
@@ -76,9 +90,13 @@ def quiet_plan(
         for booking in group:
             name = booking.demand.session.name
             results[name] = describe(booking, baselines[name], load)
+            advance(1)
     sessions = tuple(results[session.name] for session in scenario.sessions)
     notes = (
-        f"session {s.name!r}: {note}" for s in sessions if isinstance(s, SessionPlan) for note in _notes(s, scenario)
+        f"session {s.name!r}: {note}"
+        for s in sessions
+        if isinstance(s, SessionPlan)
+        for note in session_warnings(s, scenario)
     )
     return Plan(scenario, sessions, tuple(notes))
 
@@ -89,7 +107,7 @@ def _busiest_load(group: list[Booking], *, full: bool) -> float:
     return Packer([b.demand for b in group], full=full).load(np.array([b.slot.duration for b in group]))
 
 
-def _notes(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
+def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
     session, strategy = planned.session, scenario.schedule.strategy
     shortfall = planned.shortfall_probability
     if shortfall is None and strategy == "guaranteed":
@@ -102,9 +120,11 @@ def _notes(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
     elif shortfall > session.service_error:
         yield (
             f"this {strategy} plan falls short with probability {shortfall:.3g}, above its service_error of "
-            f"{session.service_error:g}; the guaranteed strategy keeps that promise"
+            f"{session.service_error:g}; the guaranteed strategy keeps the promise or refuses"
         )
     elif session.separation is not None and planned.effective_ingress > 0 and strategy != "guaranteed":
         yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
+    if session.min_fidelity and not scenario.network:
+        yield "min_fidelity is not checked, because only a [network] table gives links a fidelity"
     if session.actual_rate not in (None, planned.rate):
         yield f"predictions are for the planned {planned.rate:.6g} Hz; simulation runs at {session.actual_rate:.6g} Hz"

@@ -10,6 +10,7 @@ from qnetsim.analytic.packet_law import PacketLaw, ShiftedLaw, packet_law
 from qnetsim.analytic.policies import completion, predicted_completion
 from qnetsim.errors import InputError
 from qnetsim.scenario import fields as values
+from qnetsim.scenario import units
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.version import FORMAT, __version__
@@ -115,9 +116,10 @@ class SessionPlan:
         )
         return min(low, self.shortfall_probability), max(high, self.shortfall_probability)
 
-    def session_time_cdf(self, time: float) -> float | None:
+    def session_time_cdf(self, time: float | str) -> float | None:
         """The chance that the session takes at most ``time`` seconds; an unfinished one takes all its cycles."""
-        return self._completion.time_cdf(float(time), self.pgas) if self._completion else None
+        seconds = values.argument("time", time, lambda value: units.quantity(value, units.TIME))
+        return self._completion.time_cdf(seconds, self.pgas) if self._completion else None
 
     def session_time_quantile(self, share: float) -> float | None:
         """The session time in seconds that ``share`` of all sessions do not exceed."""

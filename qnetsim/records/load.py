@@ -8,7 +8,7 @@ from qnetsim.planning.result import plan_from_dict
 from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
 from qnetsim.records.run import RUN_FILES, Run, Settings
-from qnetsim.scenario.file import load_scenario
+from qnetsim.scenario.file import digest, load_scenario
 from qnetsim.simulation.policies import Policy
 
 
@@ -28,12 +28,15 @@ def load_run(folder: AnyPath, *, policy: Policy | None = None) -> Run:
     if policy and not settings.custom_policy:
         raise InputError(f"{folder}: this run used a built-in policy, so load it without one")
     with reading(folder / "plan.json"):
-        names = [row["name"] for row in stored_plan["sessions"]]
+        planned_for = stored_plan["scenario_digest"]
     with reading(folder / "scenario.toml"):
         (folder / "scenario.toml").stat()
         scenario = load_scenario(folder / "scenario.toml")
-        if [session.name for session in scenario.sessions] != names:
-            raise ValueError("its sessions are not those of plan.json")
+        if digest(folder / "scenario.toml") != planned_for:
+            raise InputError(
+                f"{folder / 'scenario.toml'}: was edited or cut short after the run, and no longer fits its "
+                "results; restore it, and edit a copy instead"
+            )
     with reading(folder / "plan.json"):
         plan = plan_from_dict(stored_plan, scenario)
     with open_parquet(folder / "trials.parquet") as file:

@@ -26,7 +26,7 @@ from qnetsim.records.parquet import TRIAL_SCHEMA, event_writer, write_table
 from qnetsim.records.perfetto import write_perfetto
 from qnetsim.records.trace import Moment, Names, Selection, Trace, select
 from qnetsim.scenario import fields
-from qnetsim.scenario.file import dump_scenario
+from qnetsim.scenario.file import digest, dump_scenario
 from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.job import make_job
 from qnetsim.simulation.policies import Policy
@@ -134,7 +134,8 @@ class Run:
         header = f"# {GENERATOR}, format {FORMAT}, seed {settings.seed}\n\n"
         with files.whole_folder(folder, RUN_FILES, stale=[REPORT], force=force) as scratch:
             (scratch / "scenario.toml").write_text(header + dump_scenario(scenario), encoding="utf-8")
-            files.write_json(scratch / "plan.json", {"seed": settings.seed, **self.plan.to_dict()})
+            stamps = {"seed": settings.seed, "scenario_digest": digest(scratch / "scenario.toml")}
+            files.write_json(scratch / "plan.json", stamps | self.plan.to_dict())
             trials = pa.Table.from_pandas(self.trials, TRIAL_SCHEMA, preserve_index=False)
             write_table(scratch / "trials.parquet", trials, seed=settings.seed)
             if self._folder:
@@ -170,16 +171,14 @@ class Run:
         limits.TRACE_ROWS.check(job.events * len(numbers))
         wanted = self.trials[(self.trials.schedule == "planned") & self.trials.trial.isin(numbers)]
         expected = wanted.sort_values("trial", kind="stable")[_OUTCOME].to_numpy(float)
-        done = 0
 
         def sink(trial: int, rows: Any) -> None:
-            nonlocal done
             writer.add(trial, rows)
-            report(done := done + len(rows))
+            advance(len(rows))
 
         with (
             event_writer(path, job) as writer,
-            progress_bar("Tracing", job.events * len(numbers), show=progress) as report,
+            progress_bar("Tracing", job.events * len(numbers), show=progress) as advance,
         ):
             for index, trial in enumerate(numbers):
                 stored = expected[index * len(job.tracks) : (index + 1) * len(job.tracks)]

@@ -20,7 +20,7 @@ TABLE = "sweep.parquet"
 
 Rows = list[dict[str, Any]]
 
-_TEXT = ("point", "session", "name", "reason", "nodes", "route")
+_TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route")
 _TYPES = {
     **dict.fromkeys(_TEXT, pa.string()),
     **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas"), pa.int64()),
@@ -37,7 +37,7 @@ def result_columns(*, simulated: bool) -> list[str]:
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:
         columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")] + list(EXTRAS)
-    return [*columns, "point"]
+    return [*columns, "warning", "point"]
 
 
 def metric_columns(*, simulated: bool) -> list[str]:

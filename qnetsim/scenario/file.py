@@ -1,5 +1,7 @@
 """Scenario files in TOML, and the examples that ship with the package."""
 
+import hashlib
+import json
 import os
 import re
 import tomllib
@@ -30,6 +32,11 @@ def dump_scenario(scenario: Scenario) -> str:
     data = scenario.to_dict()
     data["session"] = data.pop("sessions")
     return tomli_w.dumps(data)
+
+
+def digest(path: Path) -> str:
+    """A hash of a TOML file's values, which its encoding, layout and comments do not affect."""
+    return hashlib.sha256(json.dumps(_parse(read_text(path)), sort_keys=True, default=str).encode()).hexdigest()
 
 
 def examples() -> dict[str, Path]:

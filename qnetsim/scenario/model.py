@@ -113,12 +113,9 @@ class Scenario(Table):
 
 
 def _single_link_problems(row: object) -> list[str]:
-    problems = []
     if peek(row, "rate") is None and peek(row, "hardware") is None:
-        problems.append("rate: missing; give it, or a hardware preset, or a [network] table")
-    if peek(row, "min_fidelity"):
-        problems.append("min_fidelity: needs a [network] table, which gives the links their fidelity")
-    return problems
+        return ["rate: missing; give it, or a hardware preset, or a [network] table"]
+    return []
 
 
 def _routing_problems(row: object, network: Network | None) -> list[str]:

@@ -83,7 +83,7 @@ class Session(Table):
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed; ``None`` removes a key.
 
-        A changed key takes over from those that it would contradict.
+        A new ``window``, ``min_separation`` or ``locc_time`` takes over from a key that it makes pointless.
         """
         changes = {self.key(key) or key: value for key, value in changes.items()}
         for key, other in (("min_separation", "locc_time"), ("locc_time", "min_separation")):
@@ -91,7 +91,7 @@ class Session(Table):
                 changes.setdefault(other, None)
         merged = {**self._given, **changes}
         if all(merged.get(key) is not None for key in ("window", "min_separation")):
-            changes.setdefault("window" if changes.get("coherence_time") else "coherence_time", None)
+            changes.setdefault("coherence_time", None)
         return super().replace(**changes)
 
     @property

@@ -77,10 +77,13 @@ class Table(BaseModel):
         return {key: _plain(self._given[key]) for key in type(self).model_fields if key in self._given}
 
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self) and self.__dict__ == other.__dict__
+        return isinstance(other, Table) and type(other) is type(self) and self._values() == other._values()
 
     def __hash__(self) -> int:
-        return hash(tuple(getattr(self, key) for key in type(self).model_fields))
+        return hash(self._values())
+
+    def _values(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, key) for key in type(self).model_fields)
 
 
 T = TypeVar("T", bound=Table)

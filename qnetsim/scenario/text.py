@@ -28,6 +28,8 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}") from None
     limits.FILE_BYTES.check(len(data))
     text = _decode(data, path).replace("\ufeff", "").rstrip("\x1a")
+    if not text.strip():
+        raise InputError("is empty")
     if "\0" in text:
         raise InputError("is not a text file")
     return re.sub(r"\r+\n|\r", "\n", text)
@@ -47,7 +49,16 @@ def _decode(data: bytes, path: Path) -> str:
         except (UnicodeDecodeError, LookupError):
             continue
         if name == "cp1252" and "\0" not in text:
+            _refuse_mixture(data)
             message = f"{path} is not UTF-8, so it was read as Windows-1252; check any accented names"
             warnings.warn(message, QnetsimWarning, stacklevel=2)
         return text
     raise InputError("is not text in a known encoding; save it as UTF-8")
+
+
+def _refuse_mixture(data: bytes) -> None:
+    """UTF-8 with a stray byte is no code page, and reading it as one would garble every accent."""
+    text = data.decode("utf-8", "surrogateescape")
+    if re.search("[\xa0-\u017f]", text) and (stray := re.search("[\udc80-\udcff]", text)):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise InputError(f"mixes UTF-8 with another encoding on line {line}; retype that line and save as UTF-8")

@@ -101,6 +101,8 @@ def _first(attributes: Mapping[str, Any], *keys: str) -> Any:
 
 
 def _printable(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():  # spreadsheets and pandas write the id 12 as 12.0
+        value = int(value)
     text = "".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(value))
     return " ".join(unicodedata.normalize("NFC", text).split())
 

@@ -21,7 +21,7 @@ Task = TypeVar("Task")
 Advance = Callable[[float], None]
 
 _POLICY_CODES = {"skip": kernel.SKIP, "resume": kernel.RESUME, "preempt": kernel.PREEMPT}
-_STEPS_PER_TASK = 1e7
+_STEPS_PER_TASK = 4e6
 _SAMPLES_PER_STREAM = 20_000
 
 
@@ -109,7 +109,7 @@ def _clusters(tracks: tuple[Track, ...]) -> list[list[int]]:
 def _in_threads(work: Callable[[Task, Flag], float], tasks: Iterable[Task], workers: int, advance: Advance) -> None:
     """The kernels release the interpreter lock, so the main thread stays free to take Ctrl-C and raise the flag."""
     stop = np.zeros(1, dtype=bool)
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="qnetsim")
     try:
         for _, future in as_finished(pool, lambda task: work(task, stop), tasks, 2 * workers):
             advance(future.result())

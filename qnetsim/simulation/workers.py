@@ -49,9 +49,21 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     executor = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
+        with _ctrl_c_held():
+            executor.submit(int)  # starts the workers, which inherit the hold until they can ignore the signal
         yield executor
     finally:
         executor.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _follow_parent(parent: int) -> None:

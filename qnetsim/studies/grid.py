@@ -61,6 +61,41 @@ def read_grid(scenario: Scenario, vary: Iterable[tuple[str, object]]) -> dict[Ta
     return grid
 
 
+def check_effect(scenario: Scenario, grid: Mapping[Target, list[Any]], *, simulated: bool) -> None:
+    """Refuse a key that other keys override: its rows would all be alike, and look like a finding."""
+    corners = [{target: values[end] for target, values in grid.items()} for end in (0, -1)]
+    for target, values in grid.items():
+        tried = [
+            [_in_effect(scenario, corner | {target: v}, simulated) for v in (values[0], values[-1])]
+            for corner in corners
+        ]
+        found = [result for pair in tried for result in pair]
+        if all(isinstance(result, InputError) for result in found) and len(set(map(str, found))) == 1:
+            raise found[0].within("vary")
+        if len(values) > 1 and all(first == last for first, last in tried):
+            cause = (
+                "other keys of the scenario override it"
+                if simulated or target.table != "simulation"
+                else "nothing is simulated"
+            )
+            raise InputError(f"vary: {target.column}: changes nothing, because {cause}")
+
+
+def _in_effect(scenario: Scenario, changes: Changes, simulated: bool) -> Any:
+    """What a point's planning and simulation depend on, or the error that it raises."""
+    try:
+        point = apply(scenario, changes)
+    except InputError as error:
+        return error
+    network, derived = point.network, dict.fromkeys(("hardware", "coherence_time", "locc_time"))
+    sessions = [_content(s) | derived | ({"rate": s.own_rate} if network else {}) for s in point.sessions]
+    links = network and (
+        network.swap_probability,
+        [(network.rate_of(k), network.fidelity_of(k)) for k in network.links],
+    )
+    return sessions, links, point.schedule, simulated and point.simulation
+
+
 def points(grid: Mapping[Target, list[Any]]) -> Iterator[Changes]:
     return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
 

@@ -55,4 +55,5 @@ def sampled_shortfall(planned: SessionPlan, times: Floats, alpha: float) -> tupl
         ).shortfall(planned.pgas)
         for side in (1, 0, -1)
     )
+    low, estimate = (0.0 if chance < 1e-200 else chance for chance in (low, estimate))  # no sampled PGA failed
     return estimate, (low, high)

@@ -34,7 +34,7 @@ def simulate(
 
     ``trials`` and ``seed`` default to the scenario's. ``engine`` is ``"fast"`` or ``"simpy"``; both
     give the same outcomes. ``trace`` is the number of trials whose events ``Run.save`` stores (1
-    by default). ``policy`` is an end-node policy of your own, which needs SimPy.
+    by default, unless one is past the limit). ``policy`` is an end-node policy of your own, which needs SimPy.
     """
     chosen = simulation_settings(plan, trials, seed)
     if policy is not None and not callable(policy):
@@ -49,6 +49,8 @@ def simulate(
     jobs = [make_job(plan, schedule, chosen.seed, policy) for schedule in SCHEDULES]
     if trace is not None:
         limits.TRACE_ROWS.check(jobs[0].events * traced)
+    elif jobs[0].events > limits.TRACE_ROWS.value:
+        traced = 0
     outcomes = dict(zip(SCHEDULES, run_jobs(jobs, chosen.trials, engine, workers, progress=progress), strict=True))
     name = getattr(policy, "__name__", type(policy).__name__) if policy else None
     settings = Settings(chosen.seed, chosen.trials, engine, traced, name, versions())
@@ -69,11 +71,5 @@ def run_jobs(jobs: Sequence[Job], trials: int, engine: str, workers: int | None,
     limits.ARRIVALS.check(steps)
     if engine == "simpy":
         limits.TRACE_ROWS.check(trials * sum(job.events + 50 for job in jobs))
-    done = 0.0
-
-    def advance(more: float) -> None:
-        nonlocal done
-        report(done := done + more)
-
-    with progress_bar("Simulating", steps, show=progress) as report:
+    with progress_bar("Simulating", steps, show=progress) as advance:
         return [ENGINES[engine](job, trials, count, advance) for job in jobs]

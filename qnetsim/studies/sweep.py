@@ -1,7 +1,9 @@
 """A grid of plans or runs that can be stopped and resumed."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import warnings
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,15 +11,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from qnetsim import limits
-from qnetsim.errors import InputError, QnetsimError
-from qnetsim.planning.planner import quiet_plan
+from qnetsim.errors import InputError, QnetsimError, QnetsimWarning
+from qnetsim.planning.planner import quiet_plan, session_warnings
 from qnetsim.progress import progress_bar
 from qnetsim.records.files import AnyPath
 from qnetsim.records.sweep_folder import Rows, SweepFolder, flatten, tidy_table
 from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.workers import as_finished, process_pool, worker_count
 from qnetsim.studies.cluster import dask_executor
-from qnetsim.studies.grid import Changes, apply, fingerprint, points, read_grid
+from qnetsim.studies.grid import Changes, apply, check_effect, fingerprint, points, read_grid
 from qnetsim.version import __version__
 
 
@@ -57,6 +59,7 @@ def sweep(
     scenario = scenario.replace(simulation=scenario.simulation.replace(**given))
     grid = read_grid(scenario, vary.items() if isinstance(vary, Mapping) else vary)
     count, simulated = worker_count(workers), not plan_only
+    check_effect(scenario, grid, simulated=simulated)
     changes = list(points(grid))
     limits.SWEEP_ROWS.check(len(changes) * len(scenario.sessions))
     every = [_Point(fingerprint(scenario, change, simulated=simulated), change) for change in changes]
@@ -66,8 +69,9 @@ def sweep(
     left = [point for key, point in distinct.items() if key not in results]
     reused = len(results)
 
-    with progress_bar("Sweeping", len(distinct), show=progress) as report:
-        for point, outcome in _evaluate_all(scenario, left, simulated, count, cluster):
+    outcomes = _evaluate_all(scenario, left, simulated, count, cluster)
+    with closing(outcomes), progress_bar("Sweeping", len(left), show=progress) as advance:
+        for point, outcome in outcomes:
             if isinstance(outcome, _Failure):
                 failed = {"admitted": False, "reason": f"failed: {outcome.reason}"}
                 results[point.key] = [flatten({"name": session.name} | failed) for session in scenario.sessions]
@@ -75,7 +79,7 @@ def sweep(
                 results[point.key] = outcome
                 if folder:
                     folder.keep(point.key, outcome)
-            report(len(results))
+            advance(1)
 
     rows = [
         row | {target.column: value for target, value in point.changes.items()} | {"point": point.key}
@@ -87,12 +91,15 @@ def sweep(
         folder.publish(table, scenario.simulation.seed)
     frame = table.to_pandas()
     frame.attrs = {"computed": len(left), "reused": reused}
+    if len(warned := frame.warning.dropna()):
+        message = f"{len(warned)} of {len(frame)} rows have a note in the column 'warning', such as: {warned.iloc[0]}"
+        warnings.warn(message, QnetsimWarning, stacklevel=2)
     return frame
 
 
 def _evaluate_all(
     scenario: Scenario, left: list[_Point], simulated: bool, workers: int, cluster: Any
-) -> Iterator[tuple[_Point, Rows | _Failure]]:
+) -> Generator[tuple[_Point, Rows | _Failure], None, None]:
     local = cluster is None and (workers == 1 or len(left) == 1)
     # Workers get plain data with the topology written out, so they need none of this machine's files.
     evaluate = partial(_evaluate, scenario.to_dict(), simulated, __version__, workers if local else 1)
@@ -120,12 +127,13 @@ def _evaluate(base: dict[str, Any], simulated: bool, version: str, threads: int,
     try:
         plan = quiet_plan(apply(Scenario(**base), point.changes))
         sessions = plan.to_dict()["sessions"]
+        notes = {session.name: "; ".join(session_warnings(session, plan.scenario)) for session in plan.admitted}
         if simulated:
             from qnetsim.studies.simulate import simulate  # a plan-only worker needs no compiler
 
             measured = simulate(plan, workers=threads, progress=False).to_dict()["sessions"]
             sessions = [planned | summary for planned, summary in zip(sessions, measured, strict=True)]
-        return [flatten(session) for session in sessions]
+        return [flatten(session) | {"warning": notes.get(session["name"]) or None} for session in sessions]
     except QnetsimError as error:
         return _Failure("; ".join(str(error).splitlines()))
     except Exception as error:  # one point must not cost the others

@@ -82,14 +82,14 @@ def validate(
     jobs = [make_job(plan, schedule, chosen.seed) for schedule in SCHEDULES]
     planned, baseline = run_jobs(jobs, chosen.trials, "fast", workers, progress=progress)
     checks: list[Check] = []
-    with progress_bar("Checking", len(plan.admitted), show=progress) as report:
+    with progress_bar("Checking", len(plan.admitted), show=progress) as advance:
         for index, session in enumerate(plan.admitted):
             alpha = FALSE_ALARM / (_SHARES * len(plan.admitted))
             trial = _Trials(
                 jobs[0].tracks[index], planned[:, index], baseline[:, index], chosen.seed, worker_count(workers)
             )
             checks += _Examiner(session, trial, alpha).checks()
-            report(index + 1)
+            advance(1)
     return Validation(plan, chosen.trials, chosen.seed, tuple(checks))
 
 
@@ -218,7 +218,7 @@ class _Examiner:
         low, high = bounded_mean_interval(
             times - ratio * reference, least - ratio * slowest, most - ratio * quickest, self.alpha
         )
-        low, high = (plan.expected_speedup - edge / float(reference.mean()) for edge in (high, low))
+        low, high = (min(plan.expected_speedup - edge / float(reference.mean()), 1.0) for edge in (high, low))
         yield self._check(
             "speedup", plan.expected_speedup, speedup, (low, high), 2 * self.error * ratio, high - low < 0.1
         )

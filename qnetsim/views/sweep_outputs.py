@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from qnetsim.errors import InputError
 from qnetsim.records.sweep_folder import metric_columns
 from qnetsim.scenario import fields
 from qnetsim.version import FORMAT, __version__
@@ -16,6 +17,12 @@ from qnetsim.views.sweep_plot import plot_sweep, varied_keys
 def check_plot(path: Path, metric: str, *, simulated: bool, force: bool) -> str:
     """The metric's column, once it is clear that the plot can be made after the sweep."""
     style.check_image(path, force=force)
+    if not simulated and fields.word(metric) in set(metric_columns(simulated=True)) - set(
+        metric_columns(simulated=False)
+    ):
+        raise InputError(
+            f"metric: {metric!r} is measured by simulation; drop --plan-only, or plot expected_speedup or the like"
+        )
     return fields.argument("metric", metric, lambda text: fields.choose(text, metric_columns(simulated=simulated)))
 
 

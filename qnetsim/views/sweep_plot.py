@@ -81,8 +81,10 @@ def _lines(ax: Axes, table: pd.DataFrame, metric: str, key: str, series: list[st
     ax.set_ylabel(_label(metric), **style.LITERAL)
     if series:
         style.legend_below(ax, entries, columns=2)
-    if len(groups) > 12:
-        style.title(ax, f"The first 12 of {len(groups)} series")
+    notes = [f"the first 12 of {len(groups)} series"] * (len(groups) > 12)
+    if missing := int(table[metric].isna().sum()):
+        notes.append(f"{missing} of {len(table)} rows were refused or have no value")
+    style.title(ax, "; ".join(notes).capitalize())
 
 
 def _heat_map(ax: Axes, table: pd.DataFrame, metric: str, across: str, up: str) -> None:

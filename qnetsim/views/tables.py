@@ -60,28 +60,31 @@ def plan_tables(plan: Plan) -> list[Table]:
         "saved": lambda s: percent(s.service_time_reduction),
         "link time": lambda s: duration(s.link_time),
         "baseline ": lambda s: duration(s.baseline.link_time),
-        "floor": lambda s: duration(s.physical_floor),
     }
     outlook: dict[str, Callable[[SessionPlan], str]] = {
         "session": lambda s: s.name,
+        "floor": lambda s: duration(s.physical_floor),
         "mean time": lambda s: duration(s.expected_session_time),
-        "99% within": lambda s: duration(s.session_time_quantiles["0.99"]),
+        "99% by": lambda s: duration(s.session_time_quantiles["0.99"]),
         "speedup": lambda s: percent(s.expected_speedup),
         "uncapped": lambda s: percent(s.uncapped_speedup),
         "P(shortfall)": lambda s: number(s.shortfall_probability),
-        "promised": lambda s: number(s.session.service_error),
+        "promise": lambda s: number(s.session.service_error),
     }
-    shared = ""
+    on_cost, on_outlook = [], []
+    if schedule.strategy == "guaranteed":
+        on_cost.append("The saving includes the spare PGAs that the baseline's looser bound asks for.")
     if any(s.cycle > 1.001 * (s.pga_duration + s.separation) for s in plan.admitted):
         cost["span"] = lambda s: duration(s.pgas * s.cycle)
-        shared = "Service time counts a session's own turns only; its span includes those of the others."
-    waiting = ""
+        on_cost.append("Service time counts a session's own turns only; its span includes those of the others.")
+        if any((s.expected_speedup or 0) < -0.01 for s in plan.admitted):
+            on_outlook.append("A shared cycle is chosen for the total over its sessions, and can slow some of them.")
     if any(abs(s.start - s.baseline.start) > max(s.cycle, s.baseline.cycle) for s in plan.admitted):
-        waiting = "Session time runs from a session's first PGA, so the speedup leaves out the wait before that."
+        on_outlook.append("Session time runs from a session's first PGA, so the speedup leaves out the wait before.")
     tables = [
         _columns(f"Plan: {schedule.strategy} strategy, {schedule.policy} policy", plan.admitted, layout),
-        _columns("Against the baseline", plan.admitted, cost, shared),
-        _columns("Predictions", plan.admitted, outlook, waiting),
+        _columns("Against the baseline", plan.admitted, cost, "\n".join(on_cost)),
+        _columns("Predictions", plan.admitted, outlook, "\n".join(on_outlook)),
     ]
     if plan.scenario.network or plan.refused or any(s.arrival or s.expiry for s in plan.scenario.sessions):
         tables.append(admission_table(plan))
@@ -127,8 +130,12 @@ def comparison_table(plan: Plan, summary: Row) -> Table:
                 [planned.name, key.replace("_", " "), expected, show(row[key]), _interval(row[f"{key}_ci"], show)]
             )
     title = f"Simulation: {summary['trials']:,} trials, seed {summary['seed']}"
-    note = f"No prediction applies to the policy {summary['custom_policy']}." if summary["custom_policy"] else ""
-    return Table(title, ["session", "quantity", "predicted", "simulated", "95% interval"], rows, note, (0, 1))
+    notes = [f"No prediction applies to the policy {summary['custom_policy']}."] if summary["custom_policy"] else []
+    if any(measured[planned.name]["service_probability"] < 0.99 for planned in plan.admitted):
+        notes.append("A trial that fell short counts as ending with its last cycle, which flatters the speedup.")
+    return Table(
+        title, ["session", "quantity", "predicted", "simulated", "95% interval"], rows, "\n".join(notes), (0, 1)
+    )
 
 
 def validation_table(validation: Row) -> Table:
@@ -212,7 +219,10 @@ def sweep_table(rows: Sequence[Row], keys: Sequence[str], metric: str, most: int
     def cell(value: object) -> str:
         return number(value, 5) if value is None or isinstance(value, float) else str(value)
 
-    header = list(dict.fromkeys([*keys, "session", "service_time", "shortfall_probability", metric, "reason"]))
+    measured = ["service_probability"] if "service_probability" in rows[0] else []
+    header = list(
+        dict.fromkeys([*keys, "session", "service_time", "shortfall_probability", *measured, metric, "reason"])
+    )
     cells = [[cell(row[key]) for key in header[:-1]] + [(row["reason"] or "").split(":")[0]] for row in rows[:most]]
     note = f"The first {most} of {len(rows):,} rows." if len(rows) > most else ""
     return Table("Sweep (times in seconds, shares as fractions)", header, cells, note, (len(keys), len(header) - 1))

@@ -1,6 +1,7 @@
 """A stretch of one trial, with a lane for each link and each end node."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -65,17 +66,16 @@ class Painter:
         self.marks("link", link_times, lane)
         self.marks("arrival", (pgas.start + pgas.packet_time).dropna(), lane)
 
-    def legend(self) -> None:
+    def legend(self, notes: Sequence[str] = ()) -> None:
         entries: list[tuple[Artist, str]] = [
             (Patch(**look), label) for k, (label, look) in LOOKS.items() if k in self._used
         ]
         entries += [
             (Line2D([], [], linestyle="none", **look), label) for k, (label, look) in _MARKS.items() if k in self._used
         ]
+        entries += [(Line2D([], [], linestyle="none"), note) for note in notes]
         if entries:
-            style.legend_below(
-                self.ax, entries, columns=len(entries) if len(entries) <= 4 else math.ceil(len(entries) / 2)
-            )
+            style.legend_below(self.ax, entries, columns=4)
 
 
 def plot_timeline(
@@ -119,8 +119,8 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
         own = pgas[pgas.session == planned.name]
         for lane in map(links.index, _links(planned)):
             painter.pgas(own, arrivals.time[arrivals.session == planned.name], planned, lane)
-    for lane, link in enumerate(links if len(shown) > 1 else ()):
-        _name_bars(ax, pgas[pgas.session.isin([p.name for p in shown if link in _links(p)])], lane, selection)
+    lanes = [pgas[pgas.session.isin([p.name for p in shown if link in _links(p)])] for link in links]
+    key = _name_bars(ax, lanes, [planned.name for planned in shown], selection) if len(shown) > 1 else []
     work = local_work(trace, trace.milestones(selection))
     work = work[work.node.isin(nodes) & (work.end >= selection.start) & (work.start <= selection.end)]
     for (name, preempted), rows in work.groupby(["node", "preempted"]):
@@ -139,9 +139,9 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
     heading = f"Trial {trace.trial}" + (f": {style.short(shown[0].name, 50)}" if len(running) == 1 else "")
     heading += f", {len(shown)} of {len(running)} running sessions" if len(shown) < len(running) else ""
     style.title(ax, heading + (" (too many link arrivals to draw)" if total > _MOST_LINKS else ""))
-    painter.legend()
+    painter.legend(key)
     if resize:
-        ax.figure.set(figwidth=10, figheight=1.6 + 0.42 * len(labels))
+        ax.figure.set(figwidth=10, figheight=1.6 + 0.42 * len(labels) + 0.05 * len(key))
     return ax
 
 
@@ -171,18 +171,29 @@ def _as_many_as_fit(running: list[SessionPlan]) -> list[SessionPlan]:
     shown, rest, taken = running[:1], running[1:], lanes(running[0])
     while rest:
         rest.sort(key=lambda planned: len(lanes(planned) - taken))
-        if len(taken | lanes(rest[0])) > _MOST_LANES:
+        if len(taken | lanes(rest[0])) > _MOST_LANES or len(shown) == _MOST_LANES:
             break
         taken |= lanes(rest[0])
         shown.append(rest.pop(0))
     return shown
 
 
-def _name_bars(ax: Axes, pgas: pd.DataFrame, lane: int, selection: Selection) -> None:
-    """Write the session's name over each PGA, where it fits before the lane's next one."""
-    pgas = pgas[pgas.start >= selection.start]
-    rooms = np.diff([*pgas.start, selection.end]) / (selection.end - selection.start)
-    for start, session, room in zip(pgas.start, pgas.session, rooms, strict=True):
-        name = style.short(session, 20)
-        if room > 0.009 * (len(name) + 0.5):
-            ax.text(start, lane - 0.31, name, fontsize=7, va="bottom", **style.LITERAL)
+def _name_bars(ax: Axes, lanes: list[pd.DataFrame], names: list[str], selection: Selection) -> list[str]:
+    """Say over each PGA whose it is: by name if all names fit, or else by a number. Returns the key to the numbers."""
+    spots = []
+    for lane, pgas in enumerate(lanes):
+        pgas = pgas[pgas.start >= selection.start]
+        rooms = np.diff([*pgas.start, math.inf]) / (selection.end - selection.start)
+        spots += [(lane, *spot) for spot in zip(pgas.start, pgas.session, rooms, strict=True)]
+
+    def fits(tag: str, room: float) -> bool:
+        return room > 0.009 * (len(tag) + 0.5)
+
+    tags = {name: style.short(name, 20) for name in names}
+    numbered = not all(fits(tags[name], room) for _, _, name, room in spots)
+    key = [f"{number}: {tag}" for number, tag in enumerate(tags.values(), start=1)] if numbered else []
+    tags = {name: str(number) for number, name in enumerate(names, start=1)} if numbered else tags
+    for lane, start, name, room in spots:
+        if fits(tags[name], min(room, (selection.end - start) / (selection.end - selection.start))):
+            ax.text(start, lane - 0.31, tags[name], fontsize=7, va="bottom", **style.LITERAL)
+    return key

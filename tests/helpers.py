@@ -1,0 +1,98 @@
+"""Scenarios and commands that many tests use."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import tomli_w
+from scipy import stats
+
+import qnetsim as qn
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "qnetsim"]
+POLICIES = ("skip", "resume", "preempt")
+STRATEGIES = ("conservative", "markov", "guaranteed")
+
+# Five standard errors: all of the suite's comparisons together raise a false alarm about once in 1,000 seeds.
+SIGMAS = 5
+ALPHA = 2 * stats.norm.sf(SIGMAS)
+
+
+def demand(links=2, **keys):
+    """One of the paper's demands, as keys."""
+    hardware = "ion-sota" if links < 10 else "ion-optimistic"
+    return {"name": f"d{links}", "hardware": hardware, "links": links, "instances": 1000, "service_error": 1e-5} | keys
+
+
+def planned(*sessions, network=None, **schedule):
+    return qn.plan(qn.Scenario(sessions=sessions, network=network, schedule=schedule))
+
+
+def only(session, **schedule):
+    return planned(session, **schedule)[session["name"]]
+
+
+def write(*sessions, path="s.toml", **tables):
+    Path(path).write_text(tomli_w.dumps({**tables, "session": list(sessions)}), encoding="utf-8")
+    return path
+
+
+def cli(*arguments, status=0, **options):
+    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def cli_json(*arguments, status=0):
+    def reject(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    return json.loads(cli(*arguments, "--json", status=status).stdout, parse_constant=reject)
+
+
+def plausible(successes, trials, chance):
+    return stats.binomtest(int(successes), trials, min(max(chance, 0), 1)).pvalue > ALPHA
+
+
+def mean_agrees(samples, expected):
+    return abs(np.mean(samples) - expected) <= SIGMAS * stats.sem(samples) + 1e-9 * abs(expected)
+
+
+def random_scenario(seed, *, pins=False, network=False, timed=False, **schedule):
+    """One to four small sessions (six in a network) with observable service errors, some sharing end nodes."""
+    rng = np.random.default_rng(seed)
+
+    def spread(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    nodes = [f"n{index}" for index in range(rng.integers(4, 9))]
+    sessions = []
+    for index in range(rng.integers(1, 7 if network else 5)):
+        session = {
+            "name": f"s{index}",
+            "window": spread(0.3, 2),
+            "links": rng.choice([1, 2, 2, 3, 5]),
+            "min_separation": spread(0.05, 3),
+            "min_pga_duration": 0.05,
+            "instances": rng.choice([1, 2, 5, 20, 40]),
+            "service_error": rng.choice([0.05, 0.1, 0.3]),
+            "rate": None if network else spread(4, 20),
+            "nodes": rng.choice(nodes, 2, replace=False) if network or rng.random() < 0.5 else None,
+        }
+        if timed:
+            arrival = spread(1, 60) * (rng.random() < 0.7)
+            session |= {"arrival": arrival, "expiry": arrival + spread(5, 300)}
+        if pins and rng.random() < 0.7:
+            session |= {"separation": rng.choice([0, spread(0.01, 1)]), "pga_duration": spread(0.2, 2)}
+        sessions.append(session)
+    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(len(nodes), 2, 0.5, seed=seed), dict(enumerate(nodes)))
+    return qn.Scenario(
+        sessions=sessions,
+        network={"topology": graph, "link_rate": spread(10, 30), "swap_probability": 0.9} if network else None,
+        schedule={"policy": POLICIES[seed % 3], "interval": 10 if timed and seed % 2 else None, **schedule},
+    )

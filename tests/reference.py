@@ -1,0 +1,85 @@
+"""Slow, direct versions of the laws, which share no code with the package."""
+
+import mpmath
+import numpy as np
+from scipy import signal, stats
+
+
+def packet_times(rate, window, links, duration, count, seed):
+    """Packet times from NumPy's own arrivals; infinite where a PGA fails."""
+    mean = rate * duration
+    times = np.random.default_rng(seed).exponential(1 / rate, (count, int(mean + 8 * mean**0.5) + links + 10)).cumsum(1)
+    last = times[:, links - 1 :]
+    hits = (last - times[:, : last.shape[1]] < window) & (last < duration)
+    return np.where(hits.any(axis=1), last[np.arange(count), hits.argmax(axis=1)], np.inf)
+
+
+def no_packet_in_two_windows(links, load):
+    """Naus's closed form, in 60 digits more than its cancellation needs."""
+    with mpmath.workdps(460):
+        load = mpmath.mpf(load)
+        mass = [mpmath.exp(-load)]
+        for count in range(1, links + 1):
+            mass.append(mass[-1] * load / count)
+        before = mass[links - 2] if links > 1 else 0
+        crossing = (links - 1) * before + (links - 1 - load) * sum(mass[: max(links - 2, 0)])
+        none = sum(mass[:links]) ** 2 - mass[links] * crossing
+        return float(none), float(1 - none)
+
+
+def no_packet(links, load, windows):
+    """Huntington and Naus's determinants, summed over every count of every piece of time."""
+    whole, part = int(windows), windows % 1
+    pieces = 2 * whole + 1 if part else whole
+    counts = np.arange(links)[:, None]
+    for _ in range(pieces - 1):
+        counts = np.column_stack([counts.repeat(links, axis=0), np.tile(np.arange(links), len(counts))])
+        counts = counts[counts[:, -2:].sum(axis=1) < links] if part else counts
+    totals = np.column_stack([np.zeros(len(counts), int), counts.cumsum(axis=1)])
+
+    def paths_apart(starts, ends, mean):
+        shift = links * np.arange(starts.shape[1])
+        rises = (ends - shift)[:, None, :] - (starts - shift)[:, :, None]
+        mass = stats.poisson.pmf(np.arange(rises.max(initial=0) + 1), mean)
+        return np.linalg.det(np.where(rises >= 0, mass[np.maximum(rises, 0)], 0))
+
+    if not part:
+        return paths_apart(totals[:, :-1], totals[:, 1:], load).sum()
+    early = paths_apart(totals[:, 0::2], totals[:, 1::2], load * part)
+    return (early * paths_apart(totals[:, 1:-1:2], totals[:, 2::2], load * (1 - part))).sum()
+
+
+def shortfall_by_steps(cdf, duration, cycle, busy, instances, pgas, policy):
+    """P(τ > k) for k up to ``pgas``, by walking through the PGAs with every count and wait as a state."""
+    chance = cdf(duration)
+    skips = np.arange(int((duration + busy) / cycle) + 1)
+    by_skips = np.diff(cdf(np.clip((skips + 1) * cycle - busy, 0, duration)), prepend=0)
+    state = np.zeros((instances, len(skips)))  # packets counted, PGAs still to miss
+    state[0, 0] = 1
+    survival = [1.0]
+    for _ in range(pgas):
+        free = state[:, 0].copy()
+        state = np.column_stack([state[:, 1:], np.zeros(instances)])
+        state[:, 0] += free * (1 - chance)
+        if policy == "skip":
+            state[1:] += np.outer(free[:-1], by_skips)
+        else:
+            state[1:, 0] += free[:-1] * by_skips[0]
+            state[:-1, 0] += free[:-1] * by_skips[1:].sum()
+        survival.append(state.sum())
+    return np.array(survival)
+
+
+def pgas_needed(cdf, duration, cycle, busy, instances, service_error):
+    """The least allocation under ``skip``, by convolving scipy's distributions."""
+    chance, fewest = float(cdf(duration)), int(busy // cycle)
+    if chance < 1e-4:
+        return np.inf
+    late = min(max(1 - float(cdf(min((fewest + 1) * cycle - busy, duration))) / chance, 0), 1)
+    failures, lates = stats.nbinom(instances, chance), stats.binom(instances - 1, late)
+    few, some = int(failures.ppf(1e-13)), int(lates.ppf(1e-13))
+    mass = signal.convolve(
+        failures.pmf(np.arange(few, failures.isf(1e-13) + 1)), lates.pmf(np.arange(some, lates.isf(1e-13) + 1))
+    )
+    beyond = np.append(mass[::-1].cumsum()[-2::-1], 0)
+    return instances + (instances - 1) * fewest + few + some + int(np.argmax(beyond <= service_error))

@@ -1,0 +1,89 @@
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, cli, cli_json, demand, planned, write
+
+import qnetsim as qn
+
+
+def test_plan_json_is_the_python_plan_with_warnings_kept_off_standard_output():
+    sessions = demand(2), demand(500)
+    result = cli("plan", write(*sessions), "--strategy", "Markov", "--json", status=1)
+    assert "warning: session 'd2'" in result.stderr
+    printed = cli_json("plan", "s.toml", "--strategy", "markov", status=1)
+    assert printed == planned(*sessions, strategy="markov").to_dict()
+    assert list(printed["sessions"][1]) == ["name", "admitted", "reason"]
+
+
+@pytest.mark.parametrize("sessions", [[demand(500)], [demand(2, instances=1), demand(500)]])
+def test_refusals_and_a_single_trial_still_give_a_whole_run(sessions):
+    summary = cli_json("run", write(*sessions), "--out", "run", "--trials", 1, status=1)
+    assert [row["speedup_ci"] for row in summary["sessions"]] == [None] * len(sessions)
+    assert "session_refused" in cli("trace", "run", "--trial", "worst").stdout
+    assert "practically never" in Path(cli_json("report", "run")["report"]).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["plan", "missing.toml"], "missing.toml: cannot be read"),
+        (["plan", "."], "cannot be read"),
+        (["run", "s.toml", "--trials", "0"], "trials: must be at least 1"),
+        (["run", "s.toml", "--seed", "-1"], "seed: must be at least 0"),
+        (["run", "s.toml", "--engine", "simpi"], "did you mean 'simpy'"),
+        (["sweep", "s.toml", "--vary", "links"], "KEY=VALUES"),
+        (["sweep", "s.toml", "--vary", "links=2", "--metric", "speedup", "--plan-only"], "metric"),
+        (["example", "promis"], "did you mean 'promise'"),
+    ],
+)
+def test_bad_arguments_get_one_line_and_write_nothing(arguments, cause):
+    write(demand(2))
+    result = cli(*arguments, status=2)
+    assert cause in result.stderr
+    assert (len(result.stderr.splitlines()), result.stdout, os.listdir()) == (1, "", ["s.toml"])
+
+
+def test_a_printed_example_loads_as_itself():
+    assert "promise" in cli_json("example")["examples"]
+    Path("copy.toml").write_text(cli("example", "pair").stdout)
+    assert qn.load_scenario("copy.toml") == qn.example("pair")
+
+
+def test_an_ascii_terminal_still_gets_the_plan():
+    result = cli("plan", write(demand(2, name="Zoë")), env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "Zo\\xeb" in result.stdout
+
+
+def test_planning_loads_none_of_the_heavy_libraries():
+    result = cli("plan", write(demand(2)), env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+    assert "numpy" in loaded
+    assert not loaded & {"pandas", "numba", "matplotlib", "networkx", "scipy.stats", "scipy.optimize", "pyarrow"}
+
+
+@pytest.mark.parametrize(("module", "extra"), [("topohub", "topologies"), ("distributed", "cluster")])
+def test_a_missing_extra_names_its_install_command(module, extra, monkeypatch):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(qn.QnetsimError, match=rf'pip install "\.\[{extra}\]"'):
+        qn.sweep(qn.example("surfnet"), {"links": [2]}, cluster="tcp://127.0.0.1:1")
+
+
+def test_long_work_shows_a_progress_bar_on_a_terminal():
+    ours, theirs = pty.openpty()
+    arguments = [*COMMAND, "run", write(demand(34)), "--trials", "100000", "--trace", "0"]
+    with subprocess.Popen(
+        arguments, stderr=theirs, env=os.environ | {"TERM": "xterm", "QNETSIM_MAX_ARRIVALS": "1e12"}
+    ) as process:
+        os.close(theirs)
+        try:
+            shown = os.read(ours, 4096)
+            while b"%" not in shown:
+                shown += os.read(ours, 4096)
+        finally:
+            process.kill()
+            os.close(ours)
+    assert b"Simulating" in shown

@@ -1,0 +1,73 @@
+"""Every example in the manual, and every script, runs."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, cli
+
+import qnetsim as qn
+from qnetsim import limits
+
+PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SCRIPTS = sorted([*ROOT.glob("scenarios/*.py"), *ROOT.glob("analysis/*.py")])
+SMALL = {
+    "admission_load": ["--demands", "6", "--repeats", "2"],
+    "where_it_pays": ["--points", "4"],
+    "benchmark": ["--quick"],
+}
+
+
+def blocks(page):
+    found = re.findall(r"(?:<!-- ([^\n]*) -->\n)?```(\w+)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return [(note, language, code) for note, language, code in found if note != "not run" and language != "text"]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+def test_examples_run_in_order(page):
+    environment, namespace = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}, {}
+    for note, language, code in blocks(page):
+        if language == "toml":
+            Path(note.removeprefix("file: ")).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, namespace)
+        else:
+            result = subprocess.run(["sh", "-ec", code], env=environment, capture_output=True, text=True)
+            assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
+def test_scripts_run(script):
+    qn.simulate(qn.plan(qn.example("promise")), trials=5).save("results/demo")
+    result = subprocess.run([sys.executable, script, *SMALL.get(script.stem, [])], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr
+    assert re.search(r"\d", result.stdout)
+
+
+def test_the_readme_shows_real_output():
+    printed = cli("run", ROOT / "scenarios" / "promise.toml", "--out", "demo").stdout.splitlines()
+    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1].splitlines()
+    assert set(shown) <= set(printed)
+
+
+def test_links_lead_to_pages_and_headings():
+    for page in PAGES:
+        for target, heading in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page, target)
+            if heading:
+                titles = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
+                assert heading in [title.lower().replace(" ", "-") for title in titles], (page, heading)
+
+
+def test_the_reference_names_everything_public():
+    def text(name):
+        return (ROOT / "docs" / "reference" / f"{name}.md").read_text(encoding="utf-8")
+
+    assert [name for name in qn.__all__ if f"`{name}" not in text("api")] == []
+    assert [key for key in qn.Session.model_fields if f"`{key}`" not in text("scenario-file")] == []
+    assert [key for key in qn.plan(qn.example("d2"))["d2"].to_dict() if f"`{key}`" not in text("schemas")] == []
+    for limit in (value for value in vars(limits).values() if isinstance(value, limits.Limit)):
+        assert f"`{limit.variable}` | {limit.default:,.0f} |" in text("limits")
