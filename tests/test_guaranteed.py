@@ -110,6 +110,14 @@ def test_a_refusal_names_just_what_would_be_enough(keys, key):
     assert planned(demand(2, **keys | {key: enough - 1})).refused
 
 
+@pytest.mark.parametrize("policy", ["skip", "resume", "preempt"])
+@pytest.mark.parametrize("keys", [{"pga_duration": 1e9}, {"min_separation": 1e9}, {"rate": 1e12}])
+def test_packets_that_take_no_time_cost_only_the_pga_or_the_local_work(keys, policy):
+    plan = only(demand(2, **keys), policy=policy)
+    assert plan.service_time == pytest.approx(1000 * keys.get("pga_duration", plan.session.min_separation), rel=0.01)
+    assert plan.shortfall_bounds[1] <= 1e-5
+
+
 def test_a_shared_end_node_gets_its_gap_and_pins_that_remove_it_void_the_predictions():
     pair = [demand(2, name=name, nodes=["alice", name], instances=50) for name in "bc"]
     plan = planned(*pair)

@@ -119,9 +119,18 @@ class PacketLaw:
 
     def hazard(self, time: ArrayLike) -> Floats:
         """The cumulative hazard −ln(1 − F), which keeps both tails of F precise."""
+        return np.minimum(self._unbounded_hazard(time), _CERTAIN)
+
+    def shifted_hazard(self, time: ArrayLike, side: int) -> Floats:
+        """``hazard`` at the slow (−1) or the fast (+1) edge of its error."""
+        if np.max(time) > 4 * self.window:  # stop before the difference of two huge terms turns to noise
+            time = np.minimum(time, self.window * (4 + 1e4 / max(self._tail.slope_four, 1e-200)))
+        return np.minimum(self._unbounded_hazard(time) + side * self.hazard_error(time), _CERTAIN)
+
+    def _unbounded_hazard(self, time: ArrayLike) -> Floats:
         reach = np.maximum(np.asarray(time, dtype=float) / self.window, 0.0)
         if self.links == 1:
-            return np.minimum(self._load * reach, _CERTAIN)
+            return self._load * reach
         flat = reach.reshape(-1)
         pieces = (self._first, self._second, self._third, self._fourth, self._later)
         which = np.searchsorted((1.0, 2.0, 3.0, 4.0), flat)
@@ -129,7 +138,7 @@ class PacketLaw:
         for index in np.bincount(which).nonzero()[0]:
             chosen = which == index
             result[chosen] = pieces[index](flat[chosen] - index)
-        return np.minimum(result, _CERTAIN).reshape(reach.shape)
+        return result.reshape(reach.shape)
 
     def hazard_error(self, time: ArrayLike) -> Floats:
         """A margin that covers the error of ``hazard``. It is zero up to two windows."""
@@ -154,9 +163,10 @@ class PacketLaw:
         return np.exp(np.interp(np.log(hazard), np.log(hazards), np.log(times)))
 
     def landmarks(self, duration: float, count: int) -> Floats:
-        """Times that split the packets of a PGA into ``count`` groups of about equal probability."""
+        """Times that split the packets of a PGA into ``count`` groups of about equal probability, and the tail."""
         chance = max(-math.expm1(-float(self.rough_hazard(duration))), 1e-200)
-        return np.minimum(self.rough_time(-np.log1p(-chance * np.arange(1, count) / count)), duration)
+        hazards = np.append(-np.log1p(-chance * np.arange(1, count) / count), [6.0, 9.0, 14.0, 25.0])
+        return np.minimum(self.rough_time(hazards), duration)
 
     @cached_property
     def sketch(self) -> tuple[Floats, Floats]:
@@ -244,7 +254,7 @@ class ShiftedLaw:
     side: int
 
     def hazard(self, time: ArrayLike) -> Floats:
-        return np.minimum(self.law.hazard(time) + self.side * self.law.hazard_error(time), _CERTAIN)
+        return self.law.shifted_hazard(time, self.side)
 
     def landmarks(self, duration: float, count: int) -> Floats:
         return self.law.landmarks(duration, count)

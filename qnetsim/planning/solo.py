@@ -57,10 +57,9 @@ def too_few_pgas(demand: Demand, duration: float, cycle: float) -> Refused:
     """The refusal for pins with which the promise cannot be kept."""
     session = demand.session
     needed = demand.needed(duration, cycle)
-    if math.isinf(needed):
+    if math.isinf(needed) or session.pgas is None:
         return Refused(
-            "no number of PGAs keeps the promise with the pinned pga_duration and separation; "
-            "lengthen the separation or remove that pin",
+            "no number of PGAs up to 1e12 keeps the promise; lengthen or remove a pinned pga_duration or separation",
             final=False,
         )
     unhindered = demand.needed(duration, duration + session.min_separation)
@@ -104,7 +103,7 @@ class _Search:
         else:
             # With one link a packet the optimum runs off to zero; at this floor it is within 0.005%.
             scale = demand.law.mean + (self.session.min_separation if self.session.instances > 1 else 0.0)
-            floor = max(min(1e-4 * scale, demand.law.mean / 20), float(demand.law.rough_time(1e-5)))
+            floor = max(1e-4 * scale, float(demand.law.rough_time(1e-5)))
             self.low = self.session.min_pga_duration or floor
             self.high = max(float(demand.law.rough_time(81)) * 1.1 + self.session.min_separation, self.low)
         self.strict = cache(lambda x: demand.needed(*self._timing(x)))
@@ -159,9 +158,10 @@ class _Search:
             kinks(self.demand, most=16 if smooth else 300, each=24 if smooth else 18) - self.gap,
             (busy + self.pin) / np.arange(1, 200) if self.pin else (busy - self.gap) / np.arange(1, 30),
             self.demand.law.sketch[0],
+            [self.high],
         ]
         xs = np.unique(np.clip(np.concatenate(points), self.low, self.high))
-        xs = xs[np.append(True, np.diff(xs) > 1e-9 * xs[1:])]
+        xs = xs[np.append(True, np.diff(xs) > 1e-13 * xs[1:])]
         cycles = xs + self.gap
         pgas = self.demand.estimate(np.full(len(xs), self.pin) if self.pin else xs, cycles)
         return xs, np.maximum(pgas, self.session.instances) * cycles
