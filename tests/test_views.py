@@ -101,7 +101,7 @@ def test_hundreds_of_sessions_give_a_timeline_of_few_lanes():
     plan = planned(*(demand(2, name=i, instances=2) for i in range(200)), strategy="markov")
     ax = qn.plot_timeline(qn.simulate(plan, trials=1))
     assert len(ax.get_yticklabels()) <= 24
-    assert "of 200" in ax.get_title("left")
+    assert re.search(r"11 of \d+ sessions", ax.get_title("left"))
 
 
 def test_names_stay_text_in_the_terminal_and_in_every_plot_format(nasty):

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -35,23 +34,6 @@ def plan(
     into a rate and a fidelity. A ``markov`` plan takes p_mv from any of ``tables`` that matches a
     session. Each of the plan's ``warnings`` is also issued as a QnetsimWarning.
     """
-    options: dict[str, Any] = {"path_model": path_model, "tables": tables, "progress": progress}
-    result = quiet_plan(scenario, strategy=strategy, policy=policy, **options)
-    for message in result.warnings:
-        warnings.warn(message, QnetsimWarning, stacklevel=2)
-    return result
-
-
-def quiet_plan(
-    scenario: Scenario,
-    *,
-    strategy: str | None = None,
-    policy: str | None = None,
-    path_model: PathModel = swap_chain,
-    tables: Iterable[ViolationGrid] = (),
-    progress: bool = False,
-) -> Plan:
-    """``plan`` without issuing its warnings."""
     if not isinstance(scenario, Scenario):
         raise InputError(f"plan takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
     changes = {key: value for key, value in (("strategy", strategy), ("policy", policy)) if value is not None}
@@ -61,13 +43,19 @@ def quiet_plan(
     if tables and scenario.schedule.strategy != "markov":
         raise InputError("tables: only the markov strategy plans from a violation table")
     with progress_bar("Planning", 3 * len(scenario.sessions), show=progress) as advance:
-        return _build(scenario, path_model, tables, advance)
+        result = quiet_plan(scenario, path_model, tables, advance)
+    for message in result.warnings:
+        warnings.warn(message, QnetsimWarning, stacklevel=2)
+    return result
 
 
-def _build(
-    scenario: Scenario, path_model: PathModel, tables: tuple[ViolationGrid, ...], advance: Callable[[float], None]
+def quiet_plan(
+    scenario: Scenario,
+    path_model: PathModel = swap_chain,
+    tables: tuple[ViolationGrid, ...] = (),
+    advance: Callable[[float], None] = lambda steps: None,
 ) -> Plan:
-    """Each session is routed, decided and described, and counts once for each."""
+    """The plan, without issuing its warnings. Each session takes three steps: routed, decided and described."""
     router = Router(scenario.network, path_model) if scenario.network else None
     controller = Controller(STRATEGY_BY_NAME[scenario.schedule.strategy], advance)
     demands = []

@@ -158,7 +158,7 @@ class _Search:
             kinks(self.demand, most=16 if smooth else 300, each=24 if smooth else 18) - self.gap,
             (busy + self.pin) / np.arange(1, 200) if self.pin else (busy - self.gap) / np.arange(1, 30),
             self.demand.law.sketch[0],
-            [self.high],
+            np.array([self.high]),
         ]
         xs = np.unique(np.clip(np.concatenate(points), self.low, self.high))
         xs = xs[np.append(True, np.diff(xs) > 1e-13 * xs[1:])]

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import TypeVar
 
 from qnetsim import limits
@@ -58,7 +59,10 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
 @contextmanager
 def _ctrl_c_held() -> Iterator[None]:
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    before = None
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # started later, it would lift the hold
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:

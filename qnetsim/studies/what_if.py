@@ -15,7 +15,7 @@ def on_its_own(planned: SessionPlan, strategy: str, policy: str = "skip", **pins
     """The same demand alone on a link of its rate, keeping only a pinned PGA duration."""
     cleared = dict.fromkeys(("separation", "pgas", "nodes", "arrival", "expiry", "min_fidelity", "actual_rate"))
     session = planned.session.replace(**{**cleared, "rate": planned.rate, **pins})
-    return quiet_plan(Scenario(sessions=[session]), strategy=strategy, policy=policy)
+    return quiet_plan(Scenario(sessions=[session], schedule={"strategy": strategy, "policy": policy}))
 
 
 def alternatives(planned: SessionPlan) -> Iterator[tuple[str, str, SessionPlan]]:

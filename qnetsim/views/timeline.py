@@ -102,7 +102,7 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
         raise InputError("no chosen session is scheduled in that time range, so there is nothing to draw")
     running.sort(key=lambda planned: planned.start)
     selection = _readable(selection, running[0])
-    running = [planned for planned in running if planned.start <= selection.end]
+    running = [planned for planned in running if _has_a_turn(planned, selection)] or running[:1]
     shown = _as_many_as_fit(running)
     selection = replace(selection, sessions=tuple(planned.name for planned in shown), nodes=())
     if sum((min(selection.end, p.end) - max(selection.start, p.start)) / p.cycle for p in shown) > _MOST_PGAS:
@@ -137,7 +137,7 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     heading = f"Trial {trace.trial}" + (f": {style.short(shown[0].name, 50)}" if len(running) == 1 else "")
-    heading += f", {len(shown)} of {len(running)} running sessions" if len(shown) < len(running) else ""
+    heading += f", {len(shown)} of {len(running)} sessions with a turn here" if len(shown) < len(running) else ""
     style.title(ax, heading + (" (too many link arrivals to draw)" if total > _MOST_LINKS else ""))
     painter.legend(key)
     if resize:
@@ -156,10 +156,17 @@ def _readable(selection: Selection, first: SessionPlan) -> Selection:
         return replace(selection, start=min(start, selection.end - 1e-3 * first.pga_duration))
     crowded = first.cycle > 4 * first.pga_duration or first.rate * first.pga_duration > 15
     rhythm = min(7 * (first.law.mean + first.session.min_separation), 250 * first.cycle)
-    span = max((5 if crowded else 10) * first.cycle, 0 if crowded else rhythm)
+    # In a cycle of many sessions, a few turns are all that can be told apart.
+    visible = max(30 * first.pga_duration, 2.5 * (first.pga_duration + first.session.min_separation))
+    span = min(5 * first.cycle, visible) if crowded else max(10 * first.cycle, rhythm)
     return replace(
         selection, start=start, end=min(start + span, first.end + first.session.min_separation + first.cycle)
     )
+
+
+def _has_a_turn(planned: SessionPlan, selection: Selection) -> bool:
+    rounds = max(math.ceil((selection.start - planned.pga_duration - planned.start) / planned.cycle), 0)
+    return planned.start + rounds * planned.cycle <= selection.end
 
 
 def _as_many_as_fit(running: list[SessionPlan]) -> list[SessionPlan]:
