@@ -144,12 +144,13 @@ def engines() -> None:
 
 def growth() -> None:
     usual, longer = plan_of("d20"), plan_of("d20", instances=10_000)
-    base, instances, trials = best_times(
-        *(
-            lambda plan=plan, count=count: qn.simulate(plan, trials=sized(count), workers=1)
-            for plan, count in ((usual, 1000), (longer, 1000), (usual, 10_000))
-        )
+    # The usual size runs ten times in a row, or it alone would profit from the machine's quiet moments.
+    tenfold, instances, trials = best_times(
+        lambda: [qn.simulate(usual, trials=sized(1000), workers=1) for _ in range(10)],
+        lambda: qn.simulate(longer, trials=sized(1000), workers=1),
+        lambda: qn.simulate(usual, trials=sized(10_000), workers=1),
     )
+    base = tenfold / 10
     for what, seconds in (("instances", instances), ("trials", trials)):
         row(f"time with ten times the {what}, d20", f"{seconds:.2f} s against {base:.2f} s", seconds / base, "×", "≤11")
 

@@ -7,8 +7,6 @@ import pandas as pd
 
 from qnetsim.records.trace import Selection, Trace
 
-OUTCOMES = ("packet", "failed", "skipped", "discarded")
-
 _KEY = ["session", "pga"]
 
 

@@ -11,13 +11,13 @@ from qnetsim.simulation.stream import BLOCK, Gaps, State, fill
 Flag = NDArray[np.bool_]
 
 # A session's buffer holds a block of gaps and, for a whole PGA begun at each, its end and the gaps it takes.
-_AHEAD = 8
-_ENDS, _TAKEN, BUFFER = BLOCK + _AHEAD, 2 * BLOCK + _AHEAD, 3 * BLOCK + _AHEAD
+_SPARE = 16  # room to look past the block's end, in whole cache lines
+_ENDS, _TAKEN, BUFFER = BLOCK + _SPARE, 2 * BLOCK + _SPARE, 3 * BLOCK + _SPARE
 
 
-@compiled
-def _look_ahead(session: Any, buffer: Gaps) -> None:
-    """Run a PGA from every gap of the block at once, as far as eight gaps.
+@inlined
+def _run_from_every_gap(session: Any, buffer: Gaps, depth: int) -> None:
+    """Run a PGA from every gap of the block at once, as far as ``depth`` gaps.
 
     Short PGAs cost mostly a mispredicted exit from their loop. This does several times the
     arithmetic, but in vector registers and without a branch, and then each PGA is one look-up.
@@ -25,7 +25,7 @@ def _look_ahead(session: Any, buffer: Gaps) -> None:
     mean_gap, window, duration, back = session.mean_gap, session.window, session.duration, session.links - 1
     for first in range(BLOCK):
         time = before = earlier = end = taken = 0.0
-        for step in range(_AHEAD):
+        for step in range(depth):
             earlier, before = before, time
             time += buffer[first + step] * mean_gap
             oldest = time if back == 0 else (before if back == 1 else earlier)
@@ -33,6 +33,15 @@ def _look_ahead(session: Any, buffer: Gaps) -> None:
             end, taken = time if over else end, step + 1.0 if over else taken
         buffer[_ENDS + first] = end
         buffer[_TAKEN + first] = taken if first + taken <= BLOCK else 0.0
+
+
+@compiled
+def _look_ahead(session: Any, buffer: Gaps) -> None:
+    # The depth must be a constant for the loop to vectorise.
+    if session.duration < 3.5 * session.mean_gap:
+        _run_from_every_gap(session, buffer, 6)
+    else:
+        _run_from_every_gap(session, buffer, 10)
 
 
 @inlined
@@ -45,7 +54,7 @@ def attempt(
     ``drawn``, and the number of gaps that it took.
     """
     mean_gap, window, duration, back = session.mean_gap, session.window, session.duration, session.links - 1
-    short = (back <= 2) & (duration < 5 * mean_gap)
+    short = (back <= 2) & (duration < 6.5 * mean_gap)
     if short & (time == 0) & (drawn < BLOCK):
         taken = int(buffer[np.uint64(_TAKEN + drawn)])
         if taken:

@@ -53,7 +53,7 @@ def scratch_for(sessions: Records) -> Scratch:
         next_start=np.empty(size),
         busy_until=np.empty(2 * size),
         busy_for=np.zeros(2 * size, np.int64),
-        ring=np.zeros(max(64, 1 << int(sessions["links"].max()).bit_length())),
+        ring=_aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0],
     )
 
 
