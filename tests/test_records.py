@@ -123,8 +123,9 @@ def test_a_damaged_folder_names_the_file(run, name, damage):
 
 def test_a_newer_format_a_missing_folder_and_changed_results_are_named(run):
     trials = pq.read_table("run/trials.parquet")
-    pq.write_table(trials.set_column(6, "skipped", [[0] * len(trials)]), "run/trials.parquet")
-    for trial in (0, 5):
+    for trial, column, value in ((0, "skipped", 0), (0, "session_time", 1.5), (5, "session_time", 1.5)):
+        changed = trials.set_column(trials.column_names.index(column), column, [[value] * len(trials)])
+        pq.write_table(changed, "run/trials.parquet")
         assert "do not match" in cli("trace", "run", "--trial", trial, status=2).stderr
     Path("run/summary.json").write_text('{"format": 2}')
     assert "upgrade qnetsim" in cli("report", "run", status=2).stderr

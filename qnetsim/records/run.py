@@ -1,6 +1,7 @@
 """A finished simulation: its trials, any trial's events, and its folder."""
 
 import importlib.metadata
+import math
 import platform
 import shutil
 import tempfile
@@ -214,7 +215,10 @@ def describe_trial(run: Run, trace: Trace) -> list[dict[str, Any]]:
     """Each session's outcome and event counts in a trial, checked against each other."""
     rows = run._rows(trace.trial).drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
     sessions = rows.to_dict("records")
-    for row in sessions:
+    ends = trace.events(Selection(events=("session_complete", "session_short"))).set_index("session").time
+    for row, planned in zip(sessions, run.plan.admitted, strict=True):
+        if not math.isclose(ends.get(planned.name, math.nan), planned.start + row["session_time"], rel_tol=1e-12):
+            raise mismatch(trace.trial)
         starts, skips, links, packets, preempts = (
             trace.counts[row["name"], event] for event in ("pga_start", "pga_skip", "link", "packet", "preempt")
         )
