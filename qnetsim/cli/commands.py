@@ -84,7 +84,7 @@ def run(
 
     from qnetsim.records.files import check_folder
     from qnetsim.records.run import RUN_FILES
-    from qnetsim.views.tables import comparison_table, plan_tables
+    from qnetsim.views.tables import run_tables
 
     check_folder(folder, RUN_FILES, force=force)
     result = qn.simulate(planned, **_given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
@@ -92,7 +92,7 @@ def run(
     summary, quoted = result.to_dict(), shlex.quote(str(folder))
     _finish(
         summary,
-        lambda: [table for table in (*plan_tables(planned), comparison_table(planned, summary)) if table.rows],
+        lambda: run_tables(planned, summary),
         f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
         f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
         as_json=as_json,

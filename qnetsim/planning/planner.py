@@ -17,6 +17,7 @@ from qnetsim.planning.routes import PathModel, Router, swap_chain
 from qnetsim.planning.strategies import STRATEGY_BY_NAME
 from qnetsim.progress import progress_bar
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.table import overridden
 
 
 def plan(
@@ -36,9 +37,8 @@ def plan(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"plan takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
-    changes = {key: value for key, value in (("strategy", strategy), ("policy", policy)) if value is not None}
-    if changes:
-        scenario = scenario.replace(schedule=scenario.schedule.replace(**changes))
+    if (schedule := overridden(scenario.schedule, strategy=strategy, policy=policy)) is not scenario.schedule:
+        scenario = scenario.replace(schedule=schedule)
     tables = tuple(tables)
     if tables and scenario.schedule.strategy != "markov":
         raise InputError("tables: only the markov strategy plans from a violation table")

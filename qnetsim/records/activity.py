@@ -1,6 +1,7 @@
 """A trace as periods: one row for each PGA, and one for each stretch of local work."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,12 @@ from qnetsim.records.trace import Selection, Trace
 _KEY = ["session", "pga"]
 
 
-def local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
+class Activity(NamedTuple):
+    pgas: pd.DataFrame
+    local_work: pd.DataFrame
+
+
+def _local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
     """Each LOCC period: its node, session, PGA, start and end, and whether it was preempted."""
     key = [*_KEY, "node"]
     starts = milestones.loc[milestones.event == "locc_start", [*key, "time"]].rename(columns={"time": "start"})
@@ -22,8 +28,8 @@ def local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
     return periods.assign(end=ends, preempted=periods.event.eq("preempt")).drop(columns="event")
 
 
-def pga_table(trace: Trace, selection: Selection) -> pd.DataFrame:
-    """One row for each PGA of the selected sessions and nodes that overlaps the selected time."""
+def activity(trace: Trace, selection: Selection) -> Activity:
+    """The PGAs of the selected sessions and nodes that overlap the selected time, and all local work around it."""
     plans = {planned.name: planned for planned in trace.plan.admitted}
     milestones = trace.milestones(selection)
     table = milestones.loc[milestones.event.isin(["pga_start", "pga_skip"]), [*_KEY, "time", "event"]]
@@ -45,7 +51,8 @@ def pga_table(trace: Trace, selection: Selection) -> pd.DataFrame:
         outcome=outcome, links=table.links.fillna(0).astype("int64"), packet_time=table.time - table.start
     )
     table = table[[*_KEY, "start", "end", "outcome", "links", "packet_time"]].astype({"pga": "int64"})
-    return _blame(table, local_work(trace, milestones), {name: p.nodes for name, p in plans.items()})
+    work = _local_work(trace, milestones)
+    return Activity(_blame(table, work, {name: p.nodes for name, p in plans.items()}), work)
 
 
 def chosen_sessions(trace: Trace, selection: Selection) -> list[str]:

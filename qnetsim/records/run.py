@@ -21,7 +21,7 @@ from qnetsim.errors import InputError, QnetsimError
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
 from qnetsim.records import files
-from qnetsim.records.activity import pga_table
+from qnetsim.records.activity import activity
 from qnetsim.records.files import AnyPath
 from qnetsim.records.parquet import TRIAL_SCHEMA, event_writer, write_table
 from qnetsim.records.perfetto import write_perfetto
@@ -122,7 +122,7 @@ class Run:
     ) -> pd.DataFrame:
         """One row for each PGA of a trial: its times, outcome, links, packet time and any busy nodes."""
         selection = select(self.plan, session, node, None, start, end)
-        return pga_table(trace_of(self, trial), selection)
+        return activity(trace_of(self, trial), selection).pgas
 
     def to_perfetto(self, path: AnyPath, trial: int | str = 0, *, force: bool = False) -> None:
         """Write a trial as Chrome trace-event JSON."""

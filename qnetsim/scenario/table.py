@@ -103,6 +103,12 @@ def build(kind: Callable[..., T], value: object, place: str, problems: list[str]
         return None
 
 
+def overridden(table: T, **options: object) -> T:
+    """The table with each option that is not None in place of its own key."""
+    given = {key: value for key, value in options.items() if value is not None}
+    return table.replace(**given) if given else table
+
+
 def entries(value: object) -> list[Any]:
     """The tables of an array; a lone table counts as an array of one."""
     if isinstance(value, Iterable) and not isinstance(value, str | Mapping | Table):

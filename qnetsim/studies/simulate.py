@@ -10,6 +10,7 @@ from qnetsim.progress import progress_bar
 from qnetsim.records.run import Run, Settings, versions
 from qnetsim.scenario import fields
 from qnetsim.scenario.model import Simulation
+from qnetsim.scenario.table import overridden
 from qnetsim.simulation.engines import run_fast, run_simpy
 from qnetsim.simulation.job import SCHEDULES, Job, make_job
 from qnetsim.simulation.policies import Policy
@@ -60,8 +61,7 @@ def simulate(
 def simulation_settings(plan: Plan, trials: int | None, seed: int | None) -> Simulation:
     if not isinstance(plan, Plan):
         raise InputError(f"expected a Plan, not {type(plan).__name__}; make one with plan(scenario)")
-    given = {key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None}
-    return plan.scenario.simulation.replace(**given)
+    return overridden(plan.scenario.simulation, trials=trials, seed=seed)
 
 
 def run_jobs(jobs: Sequence[Job], trials: int, engine: str, workers: int | None, *, progress: bool) -> list[Any]:

@@ -17,6 +17,7 @@ from qnetsim.progress import progress_bar
 from qnetsim.records.files import AnyPath
 from qnetsim.records.sweep_folder import Rows, SweepFolder, flatten, tidy_table
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.table import overridden
 from qnetsim.simulation.workers import as_finished, process_pool, worker_count
 from qnetsim.studies.cluster import dask_executor
 from qnetsim.studies.grid import Changes, apply, check_effect, fingerprint, points, read_grid
@@ -55,8 +56,7 @@ def sweep(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"sweep takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
-    given = {key: value for key, value in (("trials", trials), ("seed", seed)) if value is not None}
-    scenario = scenario.replace(simulation=scenario.simulation.replace(**given))
+    scenario = scenario.replace(simulation=overridden(scenario.simulation, trials=trials, seed=seed))
     grid = read_grid(scenario, vary.items() if isinstance(vary, Mapping) else vary)
     count, simulated = worker_count(workers), not plan_only
     check_effect(scenario, grid, simulated=simulated)

@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, defaultdict
-from itertools import pairwise
 from typing import Any
 
 import networkx as nx
@@ -28,8 +27,8 @@ def utilisation(plan: Plan) -> dict[tuple[str, ...], float]:
     if plan.admitted:
         span = max(p.end for p in plan.admitted) - min(p.start for p in plan.admitted)
         for planned in plan.admitted:
-            for ends in pairwise(planned.route or ()):
-                shares[tuple(sorted(ends))] += planned.link_time / span
+            for ends in style.route_links(planned):
+                shares[ends] += planned.link_time / span
     return shares
 
 
@@ -50,14 +49,14 @@ def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
         used.set_clim(0, max(shares.values()) * 100)
         ax.add_collection(used)
         ax.figure.colorbar(used, ax=ax, label="link reserved [% of the schedule]", shrink=0.7)
-    drawn: Counter[frozenset[str]] = Counter()
+    drawn: Counter[tuple[str, ...]] = Counter()
     for index, planned in enumerate(plan.admitted if len(plan.admitted) <= len(style.SERIES) else ()):
         hops = []
-        for ends in pairwise(planned.route or ()):
-            first, second = (places[node] for node in sorted(ends))
+        for ends in style.route_links(planned):
+            first, second = (places[node] for node in ends)
             normal = (second - first)[::-1] * [-1, 1] / max(float(np.linalg.norm(second - first)), 1e-9 * size)
-            rank = drawn[frozenset(ends)]
-            drawn[frozenset(ends)] += 1
+            rank = drawn[ends]
+            drawn[ends] += 1
             shift = normal * size * 0.008 * (rank // 2 + 1.3) * (-1) ** rank
             hops.append([first + shift, second + shift])
         look: dict[str, Any] = {"color": style.SERIES[index], "linewidth": 1.2, "linestyle": "--"}

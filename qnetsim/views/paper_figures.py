@@ -43,14 +43,8 @@ def plot_ingress(plan: Plan, session: str | None = None, *, ax: Axes | None = No
         _measure(ax, duration, schedule.cycle, lane - 0.48, "$T' = m - αE$" if lane else "$T' = m$")
         if len(packets):
             _measure(ax, packets.iloc[-1], packets.iloc[-1] + busy, lane + 1.15, "$m$", below=True)
-            _measure(
-                ax,
-                pgas.start[packets.index[-1]],
-                packets.iloc[-1],
-                lane - 0.48,
-                "$t_{gen}$",
-                wanted=packets.index[-1] > 0,
-            )
+            if packets.index[-1] > 0:  # the first PGA already has E over it
+                _measure(ax, pgas.start[packets.index[-1]], packets.iloc[-1], lane - 0.48, "$t_{gen}$")
     ingress = runs[1].plan.admitted[0].ingress
     ax.set_yticks([0, 0.8, 2.7, 3.5], ["α = 0: link", "end nodes", f"α = {ingress:.3f}: link", "end nodes"])
     ax.set(ylim=(4.35, -1.0), xlabel=f"time since the start of PGA {first} [s]")
@@ -61,10 +55,8 @@ def plot_ingress(plan: Plan, session: str | None = None, *, ax: Axes | None = No
     return ax
 
 
-def _measure(
-    ax: Axes, start: float, end: float, level: float, label: str, *, below: bool = False, wanted: bool = True
-) -> None:
-    if wanted and end > start:
+def _measure(ax: Axes, start: float, end: float, level: float, label: str, *, below: bool = False) -> None:
+    if end > start:
         ax.plot([start, end], [level, level], marker="|", color=style.INK, linewidth=0.8)
         place = {"xytext": (0, -4 if below else 4), "va": "top" if below else "bottom"}
         ax.annotate(label, ((start + end) / 2, level), textcoords="offset points", ha="center", fontsize=9, **place)  # type: ignore[arg-type]

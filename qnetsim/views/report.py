@@ -42,13 +42,12 @@ def _page(run: Run) -> str:
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
     summary = run.to_dict()
-    comparison = tables.comparison_table(run.plan, summary)
     return environment.get_template("report.html.jinja").render(
         generator=GENERATOR,
         title=run.scenario.name or "qnetsim run",
         finding=_finding(run),
         warnings=run.plan.warnings,
-        tables=[table for table in (*tables.plan_tables(run.plan), comparison) if table.rows],
+        tables=tables.run_tables(run.plan, summary),
         pictures=list(_pictures(run)),
         others=max(len(run.plan.admitted) - _ILLUSTRATED, 0),
         summary=summary,

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -79,6 +80,11 @@ def one_session(plan: Plan, name: str | None) -> SessionPlan:
     if name is None and not plan.admitted:
         raise InputError("no session was admitted, so there is nothing to draw")
     return plan.admitted[0] if name is None else plan[name]
+
+
+def route_links(planned: SessionPlan) -> list[tuple[str, ...]]:
+    """The links of a session's route, each named the same from either direction."""
+    return [tuple(sorted(ends)) for ends in pairwise(planned.route or ())]
 
 
 def check_image(path: Path, *, force: bool) -> None:

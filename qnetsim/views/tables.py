@@ -112,7 +112,11 @@ def _interval(ends: Sequence[float] | None, show: Callable[[float], str]) -> str
     return NONE if ends is None else f"{show(ends[0])} to {show(ends[1])}"
 
 
-def comparison_table(plan: Plan, summary: Row) -> Table:
+def run_tables(plan: Plan, summary: Row) -> list[Table]:
+    return plan_tables(plan) + ([_comparison_table(plan, summary)] if plan.admitted else [])
+
+
+def _comparison_table(plan: Plan, summary: Row) -> Table:
     """Predictions beside a run's measurements."""
     measured = {row["name"]: row for row in summary["sessions"]}
     rows = []

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from matplotlib.patches import Patch
 
 from qnetsim.errors import InputError
 from qnetsim.planning.result import SessionPlan
-from qnetsim.records.activity import chosen_sessions, local_work, pga_table
+from qnetsim.records.activity import activity, chosen_sessions
 from qnetsim.records.run import Run, trace_of
 from qnetsim.records.trace import Moment, Names, Selection, Trace, select
 from qnetsim.views import style
@@ -114,14 +113,14 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
     nodes = list(dict.fromkeys(name for planned in shown for name in planned.nodes))
     arrivals, total = trace.head(replace(selection, events=("link",)), _MOST_LINKS)
     arrivals = arrivals if total <= _MOST_LINKS else arrivals[:0]
-    pgas, painter = pga_table(trace, selection), Painter(ax)
+    pgas, work = activity(trace, selection)
+    painter = Painter(ax)
     for planned in shown:
         own = pgas[pgas.session == planned.name]
         for lane in map(links.index, _links(planned)):
             painter.pgas(own, arrivals.time[arrivals.session == planned.name], planned, lane)
     lanes = [pgas[pgas.session.isin([p.name for p in shown if link in _links(p)])] for link in links]
     key = _name_bars(ax, lanes, [planned.name for planned in shown], selection) if len(shown) > 1 else []
-    work = local_work(trace, trace.milestones(selection))
     work = work[work.node.isin(nodes) & (work.end >= selection.start) & (work.start <= selection.end)]
     for (name, preempted), rows in work.groupby(["node", "preempted"]):
         painter.bars("preempted" if preempted else "locc", rows.start, rows.end, len(links) + nodes.index(name), 0.45)
@@ -146,7 +145,7 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
 
 
 def _links(planned: SessionPlan) -> list[tuple[str, ...]]:
-    return [tuple(sorted(ends)) for ends in pairwise(planned.route)] if planned.route else [()]
+    return style.route_links(planned) or [()]  # without a network there is one nameless link
 
 
 def _readable(selection: Selection, first: SessionPlan) -> Selection:
