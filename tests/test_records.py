@@ -219,3 +219,17 @@ def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
     environment = os.environ | {"PYTHONPATH": "site", "HOME": blocked, "XDG_CACHE_HOME": blocked}
     subprocess.run([*COMMAND, "run", "s.toml", "--out", "out", "--trials", "5"], env=environment, check=True)
     assert len(qn.load_run("out").trials) == 10
+
+
+@pytest.mark.parametrize("name", ["a\N{NO-BREAK SPACE}b", "a\N{ZERO WIDTH NO-BREAK SPACE}b"])
+def test_characters_that_the_reader_tidies_away_survive_in_a_saved_name(name):
+    qn.simulate(planned(demand(2, name=name, instances=3)), trials=2).save("run")
+    assert qn.load_run("run").events(1).session.unique().tolist() == [name]
+
+
+def test_a_loaded_run_keeps_its_own_events_when_its_folder_is_replaced(run):
+    loaded = qn.load_run("run")
+    before = loaded.events(0)
+    qn.simulate(run.plan, trials=3, seed=9).save("run", force=True)
+    pd.testing.assert_frame_equal(loaded.events(0), before)
+    pd.testing.assert_frame_equal(qn.load_run(loaded.save("copy")).events(0), before)

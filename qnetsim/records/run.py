@@ -73,7 +73,8 @@ class Run:
         folder: Path | None = None,
     ) -> None:
         self.plan, self.trials = plan, trials
-        self._measured, self._settings, self._policy, self._folder = measured, settings, policy, folder
+        self._measured, self._settings, self._policy = measured, settings, policy
+        self._stored = (folder / "events.parquet", _identity(folder / "events.parquet")) if folder else None
         self._latest: Trace | None = None
         self._scratch: Path | None = None
 
@@ -139,12 +140,16 @@ class Run:
             files.write_json(scratch / "plan.json", stamps | self.plan.to_dict())
             trials = pa.Table.from_pandas(self.trials, TRIAL_SCHEMA, preserve_index=False)
             write_table(scratch / "trials.parquet", trials, seed=settings.seed)
-            if self._folder:
-                shutil.copyfile(self._folder / "events.parquet", scratch / "events.parquet")
+            if stored := self._stored_events():
+                shutil.copyfile(stored, scratch / "events.parquet")
             else:
                 self._replay(range(settings.traced), scratch / "events.parquet", progress=progress)
             files.write_json(scratch / "summary.json", self.to_dict())
         return folder
+
+    def _stored_events(self) -> Path | None:
+        """The events file that this run was loaded with, unless it has since been moved or replaced."""
+        return self._stored[0] if self._stored and _identity(self._stored[0]) == self._stored[1] else None
 
     def _rows(self, trial: int) -> pd.DataFrame:
         """The planned schedule's rows for one trial."""
@@ -187,6 +192,14 @@ class Run:
                     raise mismatch(trial)
 
 
+def _identity(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 def mismatch(trial: int) -> QnetsimError:
     return QnetsimError(
         f"the events of trial {trial} do not match its row in the table of trials: "
@@ -197,17 +210,16 @@ def mismatch(trial: int) -> QnetsimError:
 def trace_of(run: Run, trial: object) -> Trace:
     """One trial's trace: the stored one, or a replay that lasts until the next is asked for."""
     number = run._number(trial)
+    if number < run._settings.traced and (stored := run._stored_events()):
+        return Trace(stored, number, run.plan, replayed=False)
     if run._latest is None or run._latest.trial != number:
-        if run._folder and number < run._settings.traced:
-            run._latest = Trace(run._folder / "events.parquet", number, run.plan, replayed=False)
-        else:
-            run._latest = None
-            with files.writing(Path(tempfile.gettempdir())):
-                if run._scratch is None:
-                    run._scratch = Path(tempfile.mkdtemp(prefix="qnetsim-"))
-                    weakref.finalize(run, shutil.rmtree, run._scratch, ignore_errors=True)
-                run._replay([number], run._scratch / "events.parquet", progress=True)
-            run._latest = Trace(run._scratch / "events.parquet", number, run.plan, replayed=True)
+        run._latest = None
+        with files.writing(Path(tempfile.gettempdir())):
+            if run._scratch is None:
+                run._scratch = Path(tempfile.mkdtemp(prefix="qnetsim-"))
+                weakref.finalize(run, shutil.rmtree, run._scratch, ignore_errors=True)
+            run._replay([number], run._scratch / "events.parquet", progress=True)
+        run._latest = Trace(run._scratch / "events.parquet", number, run.plan, replayed=True)
     return run._latest
 
 

@@ -31,7 +31,8 @@ def dump_scenario(scenario: Scenario) -> str:
 
     data = scenario.to_dict()
     data["session"] = data.pop("sessions")
-    return tomli_w.dumps(data)
+    # The reader tidies these two characters away unless they are escaped.
+    return re.sub("[\xa0\ufeff]", lambda found: f"\\u{ord(found[0]):04X}", tomli_w.dumps(data))
 
 
 def digest(path: Path) -> str:
