@@ -21,8 +21,8 @@ import pyarrow.parquet as pq
 import simpy
 
 import qnetsim as qn
-from qnetsim.simulation import kernel
-from qnetsim.simulation.engines import run_fast, session_records
+from qnetsim.simulation.compiled import kernel
+from qnetsim.simulation.compiled.engine import run_fast, session_records
 from qnetsim.simulation.job import Job, make_job
 
 parser = argparse.ArgumentParser(description=__doc__)

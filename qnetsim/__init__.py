@@ -13,17 +13,20 @@ _NAMES_BY_MODULE = {
     "analytic.packet_law": "PacketLaw",
     "errors": "InputError QnetsimError QnetsimWarning",
     "planning.planner": "plan",
-    "planning.result": "Baseline Plan Refusal SessionPlan",
-    "planning.routes": "Hop swap_chain",
+    "planning.result": "Plan",
+    "planning.session_plan": "Baseline Refusal SessionPlan",
+    "planning.routing.router": "Hop swap_chain",
     "records.load": "load_run",
     "records.run": "Run",
     "records.sweep_folder": "load_sweep",
     "records.violation_table": "ViolationTable",
     "scenario.file": "example load_scenario",
-    "scenario.model": "Scenario Schedule Simulation",
+    "scenario.model": "Scenario",
+    "scenario.settings": "Schedule Simulation",
+    "scenario.workload": "Workload",
     "scenario.network": "Link Network Node",
     "scenario.session": "Session",
-    "simulation.policies": "Conflict",
+    "simulation.model.policies": "Conflict",
     "studies.monte_carlo": "sample_violation_table",
     "studies.reproduce": "Reproduction",
     "studies.simulate": "simulate",
@@ -45,12 +48,12 @@ if TYPE_CHECKING:
     from qnetsim.errors import QnetsimError as QnetsimError
     from qnetsim.errors import QnetsimWarning as QnetsimWarning
     from qnetsim.planning.planner import plan as plan
-    from qnetsim.planning.result import Baseline as Baseline
     from qnetsim.planning.result import Plan as Plan
-    from qnetsim.planning.result import Refusal as Refusal
-    from qnetsim.planning.result import SessionPlan as SessionPlan
-    from qnetsim.planning.routes import Hop as Hop
-    from qnetsim.planning.routes import swap_chain as swap_chain
+    from qnetsim.planning.routing.router import Hop as Hop
+    from qnetsim.planning.routing.router import swap_chain as swap_chain
+    from qnetsim.planning.session_plan import Baseline as Baseline
+    from qnetsim.planning.session_plan import Refusal as Refusal
+    from qnetsim.planning.session_plan import SessionPlan as SessionPlan
     from qnetsim.records.load import load_run as load_run
     from qnetsim.records.run import Run as Run
     from qnetsim.records.sweep_folder import load_sweep as load_sweep
@@ -58,13 +61,14 @@ if TYPE_CHECKING:
     from qnetsim.scenario.file import example as example
     from qnetsim.scenario.file import load_scenario as load_scenario
     from qnetsim.scenario.model import Scenario as Scenario
-    from qnetsim.scenario.model import Schedule as Schedule
-    from qnetsim.scenario.model import Simulation as Simulation
     from qnetsim.scenario.network import Link as Link
     from qnetsim.scenario.network import Network as Network
     from qnetsim.scenario.network import Node as Node
     from qnetsim.scenario.session import Session as Session
-    from qnetsim.simulation.policies import Conflict as Conflict
+    from qnetsim.scenario.settings import Schedule as Schedule
+    from qnetsim.scenario.settings import Simulation as Simulation
+    from qnetsim.scenario.workload import Workload as Workload
+    from qnetsim.simulation.model.policies import Conflict as Conflict
     from qnetsim.studies.monte_carlo import sample_violation_table as sample_violation_table
     from qnetsim.studies.reproduce import Reproduction as Reproduction
     from qnetsim.studies.simulate import simulate as simulate

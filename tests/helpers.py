@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import tomli_w
 from scipy import stats
 
@@ -61,6 +62,11 @@ def plausible(successes, trials, chance):
 
 def mean_agrees(samples, expected):
     return abs(np.mean(samples) - expected) <= SIGMAS * stats.sem(samples) + 1e-9 * abs(expected)
+
+
+def assert_engines_agree(plan, trials=4, seed=0):
+    fast, slow = (qn.simulate(plan, trials=trials, seed=seed, engine=engine).trials for engine in ("fast", "simpy"))
+    pd.testing.assert_frame_equal(fast, slow, check_exact=True)
 
 
 def random_scenario(seed, *, pins=False, network=False, timed=False, **schedule):

@@ -3,6 +3,7 @@
 import inspect
 import json
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import pandas as pd
@@ -41,7 +42,10 @@ def surface():
 
 
 def test_nothing_public_has_gone_or_moved():
-    pinned, found = json.loads((FIXTURES / "public.json").read_text()), surface()
+    pinned, found = defaultdict(list), surface()
+    for path in [FIXTURES / "public.json", *sorted(FIXTURES.glob("public-*.json"))]:
+        for name, keys in json.loads(path.read_text()).items():
+            pinned[name] += keys
     assert {name: missing for name in pinned if (missing := set(pinned[name]) - set(found[name]))} == {}
     for name in filter(lambda name: inspect.isfunction(getattr(qn, name, None)), pinned):
         assert found[name][: len(pinned[name])] == pinned[name]

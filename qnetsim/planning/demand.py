@@ -8,10 +8,11 @@ from qnetsim.analytic.baseline import baseline_duration, hoeffding_pgas
 from qnetsim.analytic.completion import MOST_PGAS, Timing
 from qnetsim.analytic.estimate import estimate_pgas
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_law import PacketLaw, ShiftedLaw, packet_law
+from qnetsim.analytic.packet_law import PacketLaw, ShiftedLaw
 from qnetsim.analytic.policies import completion
 from qnetsim.analytic.violation_grid import ViolationGrid
-from qnetsim.planning.routes import Route, Router
+from qnetsim.planning.links import law_for
+from qnetsim.planning.routing.router import Route
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
@@ -37,6 +38,7 @@ class Demand:
     route: Route | None
     decided: float
     table: ViolationGrid | None = field(default=None, repr=False)
+    uncertainty: float = 0.0  # of the rate, as a relative standard deviation
 
     @cached_property
     def resources(self) -> frozenset[str]:
@@ -85,26 +87,26 @@ class Demand:
         return replace(self, session=session.replace(separation=None, pgas=None, expiry=None))
 
 
-def make_demand(
-    scenario: Scenario, session: Session, router: Router | None, tables: tuple[ViolationGrid, ...]
-) -> Demand:
-    """Route a session, or raise Refused if it has no route or practically never succeeds."""
+def make_demand(scenario: Scenario, session: Session, route: Route | None, tables: tuple[ViolationGrid, ...]) -> Demand:
+    """A session on one route. Raises Refused if it practically never succeeds there."""
     ends = scenario.end_nodes(session)
-    route = _route(router, ends, session.min_fidelity or 0.0) if router else None
     rate = (session.own_rate or route.rate) if route else session.rate
     assert rate is not None
     if rate < 1e-12:
         raise Refused(f"practically never succeeds: its route carries {rate:.3g} Hz")
-    law = packet_law(rate, session.window, session.links)
+    law = law_for(session, rate)
     if law.mean > min(_LONGEST_PACKET, _LONGEST_SESSION / session.instances):
         wait = format_time(law.mean) if law.mean < 1e12 else "over 30,000 years"
         raise Refused(
-            f"practically never succeeds: {session.links} links within {format_time(session.window)} at "
+            f"practically never succeeds: {session.links} links within {format_time(session.packet_window)} at "
             f"{rate:.4g} Hz (z = {law.z_score:.1f}) take {wait} on average, and the most that is planned is "
             "30 days a packet or 10 years a session; ask for fewer links, a longer window or a higher rate"
         )
     table = next((table for table in tables if _fits(table, law)), None)
-    demand = Demand(session, law, scenario.schedule.policy, ends, route, scenario.decision_time(session), table)
+    default = scenario.network.rate_uncertainty if scenario.network else None
+    uncertainty = (default or 0.0) if session.rate_uncertainty is None else session.rate_uncertainty
+    decided = scenario.decision_time(session)
+    demand = Demand(session, law, scenario.schedule.policy, ends, route, decided, table, uncertainty)
     duration, chance, pgas = demand.baseline
     if pgas > MOST_PGAS:
         raise Refused(
@@ -117,14 +119,3 @@ def make_demand(
 def _fits(table: ViolationGrid, law: PacketLaw) -> bool:
     pairs = ((table.rate, law.rate), (table.window, law.window), (table.links, law.links))
     return all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs)
-
-
-def _route(router: Router, ends: tuple[str, str], min_fidelity: float) -> Route:
-    if route := router.fastest(ends, min_fidelity):
-        return route
-    if purest := router.purest(ends):
-        raise Refused(
-            f"fidelity: the best route from {ends[0]} to {ends[1]} reaches {purest.fidelity:.6g}, "
-            f"below min_fidelity = {min_fidelity:g}"
-        )
-    raise Refused(f"no route from {ends[0]} to {ends[1]}")

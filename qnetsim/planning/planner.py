@@ -3,18 +3,14 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
-
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.errors import InputError, QnetsimWarning
-from qnetsim.planning.admission import Controller, baseline_bookings
-from qnetsim.planning.calendar import Booking
-from qnetsim.planning.demand import Refused, make_demand
-from qnetsim.planning.packing import Packer
-from qnetsim.planning.predictions import describe
-from qnetsim.planning.result import Plan, Refusal, SessionPlan
-from qnetsim.planning.routes import PathModel, Router, swap_chain
-from qnetsim.planning.strategies import STRATEGY_BY_NAME
+from qnetsim.planning.demand import Refused
+from qnetsim.planning.result import Plan
+from qnetsim.planning.routing.options import route_options
+from qnetsim.planning.routing.router import PathModel, Router, swap_chain
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.timetable.planner import plan_timetable
 from qnetsim.progress import progress_bar
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.table import overridden
@@ -57,28 +53,17 @@ def quiet_plan(
 ) -> Plan:
     """The plan, without issuing its warnings. Each session takes three steps: routed, decided and described."""
     router = Router(scenario.network, path_model) if scenario.network else None
-    controller = Controller(STRATEGY_BY_NAME[scenario.schedule.strategy], advance)
-    demands = []
+    results: dict[str, SessionPlan | Refusal] = {}
+    options = []
     for session in scenario.sessions:
         try:
-            demands.append(make_demand(scenario, session, router, tables))
+            options.append(route_options(scenario, session, router, tables))
         except Refused as refusal:
-            controller.refusals[session.name] = refusal.reason
+            results[session.name] = Refusal(name=session.name, reason=refusal.reason)
         advance(1)
-    if tables and demands and not any(demand.table for demand in demands):
+    if tables and options and not any(option.direct.table for option in options):
         raise InputError("tables: none has the rate, window and links of any session")
-    controller.decide(demands)
-
-    results: dict[str, SessionPlan | Refusal] = {
-        name: Refusal(name=name, reason=reason) for name, reason in controller.refusals.items()
-    }
-    baselines = baseline_bookings(controller.groups)
-    for group in controller.groups:
-        load = _busiest_load(group, full=scenario.schedule.strategy == "conservative")
-        for booking in group:
-            name = booking.demand.session.name
-            results[name] = describe(booking, baselines[name], load)
-            advance(1)
+    results |= {result.name: result for result in plan_timetable(options, scenario.schedule, advance)}
     sessions = tuple(results[session.name] for session in scenario.sessions)
     notes = (
         f"session {s.name!r}: {note}"
@@ -87,12 +72,6 @@ def quiet_plan(
         for note in session_warnings(s, scenario)
     )
     return Plan(scenario, sessions, tuple(notes))
-
-
-def _busiest_load(group: list[Booking], *, full: bool) -> float:
-    if len(group) == 1:
-        return group[0].slot.duration + (group[0].demand.session.separation or group[0].hold)
-    return Packer([b.demand for b in group], full=full).load(np.array([b.slot.duration for b in group]))
 
 
 def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
@@ -112,6 +91,7 @@ def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
         )
     elif session.separation is not None and planned.effective_ingress > 0 and strategy != "guaranteed":
         yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
+    yield from planned.notes
     if session.min_fidelity and not scenario.network:
         yield "min_fidelity is not checked, because only a [network] table gives links a fidelity"
     if session.actual_rate not in (None, planned.rate):

@@ -9,7 +9,7 @@ from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
 from qnetsim.records.run import RUN_FILES, Run, Settings
 from qnetsim.scenario.file import digest, load_scenario
-from qnetsim.simulation.policies import Policy
+from qnetsim.simulation.model.policies import Policy
 
 
 def load_run(folder: AnyPath, *, policy: Policy | None = None) -> Run:

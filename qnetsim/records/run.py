@@ -30,7 +30,7 @@ from qnetsim.scenario import fields
 from qnetsim.scenario.file import digest, dump_scenario
 from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.job import make_job
-from qnetsim.simulation.policies import Policy
+from qnetsim.simulation.model.policies import Policy
 from qnetsim.version import FORMAT, GENERATOR, __version__
 
 RUN_FILES = ("scenario.toml", "plan.json", "trials.parquet", "events.parquet", "summary.json")
@@ -166,7 +166,7 @@ class Run:
 
     def _replay(self, trials: Iterable[int], path: Path, *, progress: bool) -> None:
         """Trace trials in SimPy, and hold each against its row of ``trials``."""
-        from qnetsim.simulation.processes import run_trial  # reading a stored trace needs no compiler
+        from qnetsim.simulation.model.processes import run_trial  # reading a stored trace needs no compiler
 
         if self._settings.custom_policy and not self._policy:
             raise InputError(

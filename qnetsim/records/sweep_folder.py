@@ -9,11 +9,11 @@ import pandas as pd
 import pyarrow as pa
 
 from qnetsim.errors import InputError
-from qnetsim.planning.result import QUANTILES, Baseline, SessionPlan
+from qnetsim.planning.session_plan import QUANTILES, Baseline, SessionPlan
 from qnetsim.records import files
 from qnetsim.records.files import AnyPath
 from qnetsim.records.parquet import open_parquet, write_table
-from qnetsim.simulation.trials import EXTRAS, METRICS
+from qnetsim.records.trials import EXTRAS, METRICS
 from qnetsim.version import __version__
 
 TABLE = "sweep.parquet"
@@ -23,7 +23,7 @@ Rows = list[dict[str, Any]]
 _TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route")
 _TYPES = {
     **dict.fromkeys(_TEXT, pa.string()),
-    **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas"), pa.int64()),
+    **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas", "rank"), pa.int64()),
     "admitted": pa.bool_(),
 }
 
@@ -32,7 +32,7 @@ def result_columns(*, simulated: bool) -> list[str]:
     """The table's columns after the varied keys."""
     columns = ["session"]
     columns += [f.name for f in fields(SessionPlan) if f.repr and f.name != "baseline"]
-    columns += ["shortfall_bounds_low", "shortfall_bounds_high"]
+    columns += ["shortfall_bounds_low", "shortfall_bounds_high", "wait", "rate_tolerance", "locc_tolerance"]
     columns += [f"session_time_{_percentile(share)}" for share in QUANTILES]
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:

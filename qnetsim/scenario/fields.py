@@ -2,6 +2,7 @@
 
 import numbers
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any
 
@@ -102,6 +103,24 @@ def pair(value: object) -> tuple[str, str]:
     return first, second
 
 
+def names(value: object) -> tuple[str, ...]:
+    """Two or more different nodes."""
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else []
+    if len(items) < 2:
+        raise InputError(f'expected two or more node names, such as ["alice", "relay", "bob"], not {value!r}')
+    found = tuple(map(name, items))
+    if repeated := [text for text, times in Counter(found).items() if times > 1]:
+        raise InputError(f"{repeated[0]!r} is listed twice; name each node once")
+    return found
+
+
+def _uncertainty(value: object) -> float:
+    number = units.quantity(value, units.SHARE)
+    if not 0 <= number <= 1:
+        raise InputError(f'must be a share of the rate from 0 to 1, such as 0.03 or "3%", not {value}')
+    return number
+
+
 def _service_error(value: object) -> float:
     number = units.quantity(value, units.SHARE)
     if not 0 < number < 1:
@@ -120,3 +139,5 @@ Length = Annotated[float, PlainValidator(magnitude(units.LENGTH, zero=True))]
 Loss = Annotated[float, PlainValidator(magnitude(units.LOSS, zero=True))]
 Fidelity = Annotated[float, PlainValidator(between(0.25, 1))]
 ServiceError = Annotated[float, PlainValidator(_service_error)]
+Names = Annotated[tuple[str, ...], PlainValidator(names)]
+Uncertainty = Annotated[float, PlainValidator(_uncertainty)]

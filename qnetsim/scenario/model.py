@@ -1,49 +1,27 @@
 """A whole scenario: sessions, how to schedule them, and how to simulate them."""
 
 import math
-from collections import Counter, defaultdict
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Any, ClassVar, Self
 
-from pydantic import PlainValidator, SkipValidation
+from pydantic import SkipValidation
 
 from qnetsim import limits
 from qnetsim.errors import InputError, suggest
-from qnetsim.scenario import fields
-from qnetsim.scenario.fields import Duration, Name
+from qnetsim.scenario import checks, fields
+from qnetsim.scenario.fields import Name
 from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import Schedule, Simulation
 from qnetsim.scenario.table import Table, build, entries, peek
-
-STRATEGIES = ("conservative", "markov", "guaranteed")
-POLICIES = ("skip", "resume", "preempt")
-
-
-class Schedule(Table):
-    """How sessions are planned. ``interval`` is the time in seconds between admission decisions."""
-
-    strategy: Annotated[str, PlainValidator(lambda value: fields.choose(value, STRATEGIES))] = "guaranteed"
-    policy: Annotated[str, PlainValidator(lambda value: fields.choose(value, POLICIES))] = "skip"
-    interval: Duration | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
-
-
-class Simulation(Table):
-    """The number of trials and the seed that a run uses unless it is told otherwise."""
-
-    trials: Annotated[int, PlainValidator(fields.count(limits.TRIALS))] = 1000
-    seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
+from qnetsim.scenario.workload import Workload
 
 
 class Scenario(Table):
-    """Everything that a scenario file holds. Each part may be given as an object or as a dict."""
+    """Everything that a scenario file holds. Each part may be given as an object or as a dict.
+
+    The attribute ``sessions`` has those that were given, and then those drawn for the ``workload``.
+    """
 
     _aliases: ClassVar[dict[str, str]] = {"session": "sessions"}
 
@@ -52,31 +30,67 @@ class Scenario(Table):
     simulation: SkipValidation[Simulation]
     sessions: SkipValidation[tuple[Session, ...]]
     network: SkipValidation[Network | None] = None
+    workload: SkipValidation[Workload | None] = None
 
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
+    def __init__(self, /, **data: Any) -> None:
+        super().__init__(**data)
+        if self.workload:
+            self._given["sessions"] = self.sessions[: -self.workload.demands]
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
-        networked = "network" in values
-        for key, kind in (("schedule", Schedule), ("simulation", Simulation), ("network", Network)):
-            if key != "network" or networked:
-                values[key] = build(kind, values.get(key, {}), f"[{key}]", problems)
+        networked, drawn = "network" in values, "workload" in values
+        for key, kind in (("schedule", Schedule), ("simulation", Simulation)):
+            values[key] = build(kind, values.get(key, {}), f"[{key}]", problems)
+        for key, optional in (("network", Network), ("workload", Workload)):
+            values[key] = build(optional, values[key], f"[{key}]", problems) if key in values else None
         rows = entries(values.get("sessions", ()))
-        limits.SESSIONS.check(len(rows))
-        if not rows and not any("did you mean 'session" in line for line in problems):
-            problems.append("there are no sessions; add a [[session]] table")
+        limits.SESSIONS.check(len(rows) + (values["workload"].demands if values["workload"] else 0))
+        if not rows and not drawn and not any("did you mean 'session" in line for line in problems):
+            problems.append("there are no sessions; add a [[session]] table, or a [workload]")
+        on_demand = values["schedule"] and values["schedule"].scheduler == "on_demand"
+        problems += checks.timetable_settings(values["schedule"]) if on_demand else []
+
+        def check(row: object, place: str, *, named_nodes: bool = True) -> None:
+            found = (
+                checks.routing_problems(row, values["network"], named_nodes)
+                if networked
+                else checks.single_link_problems(row)
+            )
+            problems.extend(
+                f"{place}: {problem}" for problem in found + (checks.timetable_pins(row) if on_demand else [])
+            )
+
         sessions = []
         for number, row in enumerate(rows, start=1):
             name = peek(row, "name")
             place = f"session {number}" if name is None else f"session {name!r}"
             sessions.append(session := build(Session, row, place, problems))
             if session or isinstance(row, dict):
-                found = _routing_problems(row, values["network"]) if networked else _single_link_problems(row)
-                problems += [f"{place}: {problem}" for problem in found]
-        problems += _name_clashes(rows, networked)
+                check(row, place)
+        if workload := values["workload"]:
+            for number, (template, *_) in enumerate(workload.kinds, start=1):
+                check(template, f"[workload]: kind {number}", named_nodes=False)
+            more = [] if problems else _draw(workload, values["network"], problems)
+            rows, sessions = rows + more, sessions + more
+        problems += checks.name_clashes(rows, networked)
         return values | {"sessions": tuple(sessions)}
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed; ``None`` removes a key.
+
+        New ``sessions`` that include any drawn ones take the place of the workload.
+        """
+        changes = {self.key(key) or key: value for key, value in changes.items()}
+        if self.workload and changes.get("sessions") is not None:
+            changes["sessions"] = entries(changes["sessions"])
+            drawn = {session.name for session in self.sessions[-self.workload.demands :]}
+            if any(str(peek(row, "name")) in drawn for row in changes["sessions"]):
+                changes.setdefault("workload", None)
+        return super().replace(**changes)
+
+    def _values(self) -> tuple[Any, ...]:
+        return self.name, self.schedule, self.simulation, self.sessions, self.network  # however the sessions came
 
     def __getitem__(self, name: str) -> Session:
         """The session of that name."""
@@ -112,49 +126,13 @@ class Scenario(Table):
         return max(session.arrival, math.ceil(session.arrival / interval * (1 - 1e-14)) * interval)
 
 
-def _single_link_problems(row: object) -> list[str]:
-    if peek(row, "rate") is None and peek(row, "hardware") is None:
-        return ["rate: missing; give it, or a hardware preset, or a [network] table"]
-    return []
-
-
-def _routing_problems(row: object, network: Network | None) -> list[str]:
-    if peek(row, "nodes") is None:
-        return ["nodes: missing; in a network each session names its two end nodes"]
-    found: list[str] = []
-    problems: list[str] = []
-    for name in _node_names(row):
-        try:
-            found += [network.names.find(name)] if network else []
-        except InputError as error:
-            problems += error.within("nodes").problems
-    if len(set(found)) < len(found):
-        problems.append(f"nodes: both names stand for {found[0]!r}; the two nodes must differ")
-    return problems
-
-
-def _node_names(row: object) -> list[str]:
-    """The node names of a session, or none if its own validation finds them wrong."""
+def _draw(workload: Workload, network: Network | None, problems: list[str]) -> list[Session]:
     try:
-        return list(fields.pair(peek(row, "nodes")))
-    except InputError:
+        nodes = list(workload.nodes or ())
+        if network:
+            nodes = [fields.argument("nodes", node, lambda name: network.names.find(str(name))) for node in nodes]
+            nodes = list(fields.argument("nodes", nodes or sorted(network.names.by_id.values()), fields.names))
+        return workload.draw(nodes)
+    except InputError as error:
+        problems += error.within("[workload]").problems
         return []
-
-
-def _name_clashes(rows: list[Any], networked: bool) -> list[str]:
-    names: Counter[str] = Counter()
-    for row in rows:
-        try:
-            names[fields.name(peek(row, "name"))] += 1
-        except InputError:
-            continue
-    problems = [f"session {n!r}: name: repeated {k} times; names must differ" for n, k in names.items() if k > 1]
-    spellings = defaultdict(set)
-    for row in [] if networked else rows:
-        for node in _node_names(row):
-            spellings[node.casefold()].add(node)
-    for group in spellings.values():
-        if len(group) > 1:
-            listed = " and ".join(map(repr, sorted(group)))
-            problems.append(f"nodes: {listed} differ only in letter case; spell one node one way")
-    return problems

@@ -96,6 +96,7 @@ class Network(Table):
     link_fidelity: Fidelity = 0.99
     depolarization: Loss = 0.0
     swap_probability: Annotated[float, PlainValidator(fields.between(1e-12, 1))] = 1.0
+    rate_uncertainty: fields.Uncertainty | None = None
     nodes: SkipValidation[tuple[Node, ...]] = ()
     links: SkipValidation[tuple[Link, ...]] = ()
 
@@ -130,6 +131,11 @@ class Network(Table):
     @cached_property
     def names(self) -> NodeNames:
         return NodeNames(self.nodes)
+
+    @cached_property
+    def joined(self) -> frozenset[frozenset[str]]:
+        """The pairs of nodes that have a link."""
+        return frozenset(frozenset(link.nodes) for link in self.links)
 
     def _needs_length(self, link: Link) -> bool:
         return not (link.rate or self.link_rate) or bool(self.depolarization and link.fidelity is None)

@@ -1,5 +1,6 @@
 """An application session: its hardware, its demand and its pins."""
 
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainValidator
@@ -7,7 +8,9 @@ from pydantic import PlainValidator
 from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.scenario import fields, units
-from qnetsim.scenario.fields import Duration, Name, Pair, Rate, ServiceError, Time
+from qnetsim.scenario.fields import Duration, Name, Names, Pair, Rate, ServiceError, Time, Uncertainty
+from qnetsim.scenario.logs.source import LinkLog
+from qnetsim.scenario.rates import has_error_bar, split_error_bar
 from qnetsim.scenario.table import Table
 
 
@@ -28,6 +31,23 @@ def _hardware(value: object) -> str:
     return fields.choose(value, HARDWARE)
 
 
+def _link_log(value: object) -> LinkLog:
+    if isinstance(value, LinkLog):
+        return value
+    return LinkLog(**(value if isinstance(value, Mapping) else {"file": value}))
+
+
+def _locc_times(value: object) -> float | tuple[float, float]:
+    """One time, or the shortest and the longest."""
+    read = fields.magnitude(units.TIME, zero=True)
+    if not isinstance(value, Iterable) or isinstance(value, str | Mapping):
+        return read(value)
+    times = [read(item) for item in value]
+    if len(times) != 2 or times[0] > times[1]:
+        raise InputError(f"expected one time, or [shortest, longest], not {value!r}")
+    return times[0], times[1]
+
+
 class Session(Table):
     """A demand for ``instances`` packets, each of ``links`` links within one ``window``.
 
@@ -40,8 +60,8 @@ class Session(Table):
     rate: Rate | None = None
     coherence_time: Duration | None = None
     locc_time: Time | None = None
-    window: Duration
-    min_separation: Duration
+    window: Duration | None = None
+    min_separation: Time
     links: Annotated[int, PlainValidator(fields.count(limits.LINKS))]
     instances: Annotated[int, PlainValidator(fields.count(limits.INSTANCES))]
     service_error: ServiceError
@@ -54,14 +74,36 @@ class Session(Table):
     arrival: Time = 0.0
     expiry: Duration | None = None
     min_fidelity: Annotated[float, PlainValidator(fields.between(0, 1))] | None = None
+    route: Names | None = None
+    rate_uncertainty: Uncertainty | None = None
+    attempt_period: Duration | None = None
+    attempt_probability: Annotated[float, PlainValidator(fields.between(1e-12, 1))] | None = None
+    link_log: Annotated[LinkLog, PlainValidator(_link_log)] | None = None
+    actual_min_separation: Annotated[float | tuple[float, float], PlainValidator(_locc_times)] | None = None
 
     if TYPE_CHECKING:  # any key also takes text, which a signature made from the fields would forbid
 
         def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
+    def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        given, problems = super()._tidy(data)
+        if has_error_bar(given.get("rate")):
+            if "rate_uncertainty" in given:
+                problems.append("rate_uncertainty: the rate has an error bar already; keep one of them")
+            try:
+                given["rate"], given["rate_uncertainty"] = split_error_bar(given["rate"])
+            except InputError as error:
+                problems += error.within("rate").problems
+                given["rate"] = 1.0
+        return given, problems
+
+    @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         problems += _contradictions(values)
+        period, chance = (cls._peek(values, key) for key in _CLOCK)
+        if period and chance:
+            values["rate"] = chance / period
         # A key that cannot be read is reported by its own field. A stand-in takes its
         # place here, so that the keys derived from it are not reported as well.
         coherence, locc = _time(values, "coherence_time"), _time(values, "locc_time")
@@ -72,23 +114,35 @@ class Session(Table):
             locc = preset.locc_time if locc is None else locc
         if coherence is not None:
             values.setdefault("window", coherence / 2 or 1.0)
+        needs_window = cls._peek(values, "links") != 1
         half = _time(values, "window") if coherence is None else coherence / 2
-        if half is not None and locc is not None:
-            values.setdefault("min_separation", half + locc or 1.0)
-        for key, source in (("window", "coherence_time"), ("min_separation", "locc_time")):
+        if locc is not None and (half is not None or not needs_window):
+            values.setdefault("min_separation", (half or 0.0) + locc)
+        wanted = {"window": "coherence_time"} if needs_window else {}
+        for key, source in (wanted | {"min_separation": "locc_time"}).items():
             if key not in values and not any(f"did you mean {key!r}" in line for line in problems):
                 problems.append(f"{key}: missing; give it, or {source}, or a hardware preset")
         return values
 
+    @classmethod
+    def _peek(cls, values: dict[str, Any], key: str) -> Any:
+        """A key's value, or None if it is absent or cannot be read."""
+        try:
+            return cls.read(key, values[key]) if key in values else None
+        except InputError:
+            return None
+
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed; ``None`` removes a key.
 
-        A new ``window``, ``min_separation`` or ``locc_time`` takes over from a key that it makes pointless.
+        A new ``window``, ``min_separation``, ``locc_time`` or error bar takes over from a key that it makes pointless.
         """
         changes = {self.key(key) or key: value for key, value in changes.items()}
         for key, other in (("min_separation", "locc_time"), ("locc_time", "min_separation")):
             if changes.get(key) is not None:
                 changes.setdefault(other, None)
+        if has_error_bar(changes.get("rate")):
+            changes.setdefault("rate_uncertainty", None)
         merged = {**self._given, **changes}
         if all(merged.get(key) is not None for key in ("window", "min_separation")):
             changes.setdefault("coherence_time", None)
@@ -96,8 +150,16 @@ class Session(Table):
 
     @property
     def own_rate(self) -> float | None:
-        """The rate if it was given as such, and not by a hardware preset."""
-        return self._given.get("rate")
+        """The rate if it was given as such or by attempts, and not by a hardware preset."""
+        return self.rate if self.attempt_period else self._given.get("rate")
+
+    @property
+    def packet_window(self) -> float:
+        """The window in seconds. A packet of one link needs none, so any length serves for it."""
+        return self.window or 1.0
+
+
+_CLOCK = ("attempt_period", "attempt_probability")
 
 
 def _time(values: dict[str, Any], key: str, unreadable: float | None = 1.0) -> float | None:
@@ -121,4 +183,16 @@ def _contradictions(values: dict[str, Any]) -> list[str]:
     shortest, pinned = _time(values, "min_pga_duration", None), _time(values, "pga_duration", None)
     if shortest and pinned and pinned < shortest:
         problems.append("pga_duration: must be at least min_pga_duration")
+    if clocked := [key for key in _CLOCK if key in values]:
+        problems += [f"{key}: missing; it goes with {clocked[0]}" for key in _CLOCK if key not in values]
+        problems += [
+            f"{key}: {clocked[0]} describes the link already; keep one of them"
+            for key in ("rate", "link_log")
+            if key in values
+        ]
+        period, rate = _time(values, "attempt_period", None), Session._peek(values, "actual_rate")
+        if period and rate and rate * period > 1 + 1e-12:
+            problems.append(f"actual_rate: one link each attempt_period is only {1 / period:.6g} Hz")
+    if {"actual_rate", "link_log"} <= values.keys():
+        problems.append("actual_rate: has no effect beside link_log, whose own times are simulated; remove one")
     return problems

@@ -124,7 +124,7 @@ def peek(entry: object, key: str) -> Any:
 
 
 def _plain(value: object) -> object:
-    if isinstance(value, Table):
+    if hasattr(value, "to_dict"):
         return value.to_dict()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 

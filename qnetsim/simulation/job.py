@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from qnetsim.errors import InputError
-from qnetsim.planning.result import Plan, SessionPlan
-from qnetsim.planning.workload import Workload, simulated_rate, workload
-from qnetsim.simulation.policies import Policy
+from qnetsim.planning.effort import Effort, effort, simulated_rate
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.simulation.model.policies import Policy
 
 EVENTS = (
     "pga_start",
@@ -40,7 +41,7 @@ class Track(NamedTuple):
     cycle: float
     duration: float
     pgas: int
-    work: Workload
+    work: Effort
 
 
 class Decision(NamedTuple):
@@ -94,12 +95,12 @@ def make_job(plan: Plan, schedule: str, seed: int, policy: Policy | None = None)
 def _track(planned: SessionPlan, policy: str | None, *, baseline: bool) -> Track:
     session, layout = planned.session, planned.baseline if baseline else planned
     timing = planned.timing._replace(duration=layout.pga_duration, cycle=layout.cycle)
-    work = workload(planned, timing, layout.pgas, policy)
+    work = effort(planned, timing, layout.pgas, policy)
     if layout.start + work.pgas * layout.cycle > 1e10 * layout.pga_duration:
         raise InputError(
             f"session {session.name!r}: its PGAs of {layout.pga_duration:.3g} s are too short for the clock to "
             "resolve so late in the run; use an earlier arrival, fewer instances or a longer min_pga_duration"
         )
-    demand = session.window, session.links, session.min_separation, session.instances
+    demand = session.packet_window, session.links, session.min_separation, session.instances
     turns = layout.start, layout.cycle, layout.pga_duration, layout.pgas
     return Track(session.name, planned.nodes, simulated_rate(planned), *demand, *turns, work)

@@ -16,6 +16,7 @@ from qnetsim.scenario import fields
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Advance = Callable[[float], None]
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -13,9 +13,10 @@ import numpy as np
 from qnetsim import limits
 from qnetsim.errors import InputError, suggest
 from qnetsim.scenario import fields
-from qnetsim.scenario.model import Scenario, Schedule, Simulation
+from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import Schedule, Simulation
 from qnetsim.scenario.table import Table
 
 _TABLES: dict[str, type[Table]] = {

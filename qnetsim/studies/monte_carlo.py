@@ -8,11 +8,11 @@ import numpy as np
 from qnetsim import limits
 from qnetsim.analytic.packet_law import PacketLaw
 from qnetsim.errors import InputError
-from qnetsim.planning.workload import Workload
+from qnetsim.planning.effort import Effort
 from qnetsim.records.violation_table import ViolationTable
 from qnetsim.scenario import fields
-from qnetsim.scenario.model import Simulation
-from qnetsim.simulation.engines import sample_packet_times
+from qnetsim.scenario.settings import Simulation
+from qnetsim.simulation.compiled.engine import sample_packet_times
 from qnetsim.simulation.job import Track
 
 
@@ -40,7 +40,7 @@ def sample_violation_table(
     count = math.ceil(fields.argument("samples", samples, fields.count()) / chances[0])
     limits.TRIAL_ROWS.check(count)
     limits.ARRIVALS.check(count * law.rate * law.mean)
-    endless = Track("table", ("a", "b"), law.rate, law.window, law.links, 0, 1, 0, 0, math.inf, 1, Workload(0, 0))
+    endless = Track("table", ("a", "b"), law.rate, law.window, law.links, 0, 1, 0, 0, math.inf, 1, Effort(0, 0))
     times = np.sort(sample_packet_times(endless, count, Simulation(seed=seed).seed))
     packets = np.ceil(chances * count).astype(int)
     early = np.searchsorted(times, np.outer(times[packets - 1], 1 - shares), side="right")

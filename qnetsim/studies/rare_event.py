@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from qnetsim.analytic.numerics import Floats
 from qnetsim.analytic.policies import completion
-from qnetsim.planning.result import SessionPlan
-from qnetsim.simulation.intervals import Interval, binomial_bounds
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.records.intervals import Interval, binomial_bounds
 
 
 def band_radius(count: int, alpha: float) -> float:

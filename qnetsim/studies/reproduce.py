@@ -7,7 +7,7 @@ import pandas as pd
 
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.scenario.file import example
-from qnetsim.scenario.model import Simulation
+from qnetsim.scenario.settings import Simulation
 from qnetsim.studies.simulate import simulate
 from qnetsim.version import FORMAT, __version__
 

@@ -8,13 +8,14 @@ from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
 from qnetsim.records.run import Run, Settings, versions
+from qnetsim.records.trials import summarise, trial_table
 from qnetsim.scenario import fields
-from qnetsim.scenario.model import Simulation
+from qnetsim.scenario.settings import Simulation
 from qnetsim.scenario.table import overridden
-from qnetsim.simulation.engines import run_fast, run_simpy
+from qnetsim.simulation.compiled.engine import run_fast
 from qnetsim.simulation.job import SCHEDULES, Job, make_job
-from qnetsim.simulation.policies import Policy
-from qnetsim.simulation.trials import summarise, trial_table
+from qnetsim.simulation.model.engine import run_simpy
+from qnetsim.simulation.model.policies import Policy
 from qnetsim.simulation.workers import worker_count
 
 ENGINES = {"fast": run_fast, "simpy": run_simpy}

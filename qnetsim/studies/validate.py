@@ -10,11 +10,12 @@ import pandas as pd
 
 from qnetsim.analytic.numerics import Floats
 from qnetsim.analytic.policies import completion
-from qnetsim.planning.result import Plan, SessionPlan
-from qnetsim.planning.workload import workload
+from qnetsim.planning.effort import effort
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.progress import progress_bar
-from qnetsim.simulation.engines import run_fast, sample_packet_times
-from qnetsim.simulation.intervals import Interval, binomial_interval, bounded_mean_interval
+from qnetsim.records.intervals import Interval, binomial_interval, bounded_mean_interval
+from qnetsim.simulation.compiled.engine import run_fast, sample_packet_times
 from qnetsim.simulation.job import SCHEDULES, Job, Track, make_job
 from qnetsim.simulation.workers import worker_count
 from qnetsim.studies.rare_event import band_radius, sampled_shortfall
@@ -167,7 +168,7 @@ class _Examiner:
         law = completion(plan.law, timing, plan.policy)
         predicted, ample = law.mean_skipped / chances, 3 * law.needed(1e-12)
         if law.mean < 20 * track.work.pgas and math.isfinite(ample):
-            work = workload(plan, timing, math.ceil(ample), plan.policy)
+            work = effort(plan, timing, math.ceil(ample), plan.policy)
             job = Job((track._replace(pgas=math.ceil(ample), work=work),), plan.policy, self.trials.seed)
             outcomes = run_fast(job, self.count, self.trials.workers)[:, 0]
             if np.all(outcomes["packets"] == timing.instances):

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from qnetsim.planning.planner import quiet_plan
-from qnetsim.planning.result import Plan, SessionPlan
-from qnetsim.scenario.model import POLICIES, STRATEGIES, Scenario
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import POLICIES, STRATEGIES
 
 
 def on_its_own(planned: SessionPlan, strategy: str, policy: str = "skip", **pins: float) -> Plan:

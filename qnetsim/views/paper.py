@@ -10,7 +10,7 @@ from qnetsim.planning.planner import quiet_plan
 from qnetsim.records import files
 from qnetsim.records.files import AnyPath
 from qnetsim.scenario.file import example
-from qnetsim.scenario.model import Simulation
+from qnetsim.scenario.settings import Simulation
 from qnetsim.studies.monte_carlo import sample_violation_table
 from qnetsim.studies.reproduce import Reproduction, paper_tables
 from qnetsim.views import style

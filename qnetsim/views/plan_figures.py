@@ -11,7 +11,7 @@ from qnetsim.planning.result import Plan
 from qnetsim.records.run import Run
 from qnetsim.studies.what_if import alternatives, ingress_curve
 from qnetsim.views import style
-from qnetsim.views.tables import number
+from qnetsim.views.tables.cells import number
 
 
 def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:

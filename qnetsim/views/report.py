@@ -14,10 +14,11 @@ from qnetsim.records.load import load_run
 from qnetsim.records.run import REPORT, Run, trace_of
 from qnetsim.records.trace import Selection
 from qnetsim.version import GENERATOR
-from qnetsim.views import style, tables
+from qnetsim.views import style
 from qnetsim.views.network_map import plot_network
 from qnetsim.views.plan_figures import plot_session_times, plot_strategies, plot_tradeoff
-from qnetsim.views.tables import duration, number, percent
+from qnetsim.views.tables.cells import duration, number, percent
+from qnetsim.views.tables.run import run_tables
 from qnetsim.views.timeline import draw_timeline
 
 _ILLUSTRATED = 2  # sessions that get figures of their own
@@ -47,7 +48,7 @@ def _page(run: Run) -> str:
         title=run.scenario.name or "qnetsim run",
         finding=_finding(run),
         warnings=run.plan.warnings,
-        tables=tables.run_tables(run.plan, summary),
+        tables=run_tables(run.plan, summary),
         pictures=list(_pictures(run)),
         others=max(len(run.plan.admitted) - _ILLUSTRATED, 0),
         summary=summary,

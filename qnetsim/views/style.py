@@ -13,7 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qnetsim.errors import InputError
-from qnetsim.planning.result import Plan, SessionPlan
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.files import check_file, whole_file
 from qnetsim.version import GENERATOR
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from qnetsim.views.tables import Table
+from qnetsim.views.tables.cells import Table
 
 
 def print_tables(tables: Iterable[Table]) -> None:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qnetsim.errors import InputError
-from qnetsim.planning.result import SessionPlan
+from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.activity import activity, chosen_sessions
 from qnetsim.records.run import Run, trace_of
 from qnetsim.records.trace import Moment, Names, Selection, Trace, select

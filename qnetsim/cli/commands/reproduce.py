@@ -1,0 +1,23 @@
+"""``qnetsim reproduce``."""
+
+from pathlib import Path
+
+import qnetsim as qn
+from qnetsim.cli.options import Force, Json, Out, Seed, Trials, Workers
+from qnetsim.cli.shared import finish, given
+
+
+def reproduce(
+    out: Out = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Compute the paper's tables and figures."""
+    from qnetsim.views.tables.paper import paper_tables
+
+    folder = out or Path("results", "paper")
+    data = qn.reproduce(folder, force=force, **given(trials=trials, seed=seed, workers=workers)).to_dict()
+    finish(data, lambda: paper_tables(data), f"The tables and the three figures are in {folder}.", as_json=as_json)

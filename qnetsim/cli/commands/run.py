@@ -1,0 +1,43 @@
+"""``qnetsim run``."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import qnetsim as qn
+from qnetsim.cli.options import File, Force, Json, Out, Policy, Seed, Strategy, Trials, Workers, text
+from qnetsim.cli.shared import finish, given, plan_file
+
+
+def run(
+    file: File,
+    out: Out = None,
+    trials: Trials = None,
+    seed: Seed = None,
+    engine: Annotated[str | None, text(metavar="NAME", help="fast (the default) or simpy; they agree exactly.")] = None,
+    trace: Annotated[str, text(metavar="N", help="Store the events of the first N trials; 1 by default.")] = "1",
+    workers: Workers = None,
+    strategy: Strategy = None,
+    policy: Policy = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate the plan and its baseline into a run folder."""
+    planned, folder = plan_file(file, strategy, policy), out or Path("results", file.stem)
+
+    from qnetsim.records.files import check_folder
+    from qnetsim.records.run import RUN_FILES
+    from qnetsim.views.tables.run import run_tables
+
+    check_folder(folder, RUN_FILES, force=force)
+    result = qn.simulate(planned, **given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
+    result.save(folder, force=force)
+    summary, quoted = result.to_dict(), shlex.quote(str(folder))
+    finish(
+        summary,
+        lambda: run_tables(planned, summary),
+        f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
+        f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
+        as_json=as_json,
+        failed=bool(planned.refused),
+    )

@@ -1,0 +1,35 @@
+"""``qnetsim trace``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import qnetsim as qn
+from qnetsim.cli.options import Folder, Force, Json, text
+from qnetsim.cli.shared import finish
+
+
+def trace(
+    folder: Folder,
+    trial: Annotated[str, text(metavar="K", help="A trial's number (0 by default), or 'worst'.")] = "0",
+    session: Annotated[list[str] | None, text(metavar="NAME", help="Only this session; may be repeated.")] = None,
+    node: Annotated[list[str] | None, text(metavar="NAME", help="Only this end node; may be repeated.")] = None,
+    event: Annotated[list[str] | None, text(metavar="KIND", help="List only this event; may be repeated.")] = None,
+    start: Annotated[
+        str | None, text("--start", "--from", metavar="TIME", help="From this time, such as 90 or 1.5min.")
+    ] = None,
+    end: Annotated[str | None, text("--end", "--to", metavar="TIME", help="Up to this time.")] = None,
+    limit: Annotated[str, text(metavar="N", help="List at most N events; 30 by default.")] = "30",
+    plot: Annotated[Path | None, text(metavar="FILE", help="Draw a timeline (.png, .svg or .pdf).")] = None,
+    perfetto: Annotated[Path | None, text(metavar="FILE", help="Export Chrome trace-event JSON.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Show one trial, replaying it if it was not traced."""
+    from qnetsim.records.trace import select
+    from qnetsim.views.inspection import inspect_trial
+    from qnetsim.views.tables.trial import trial_tables
+
+    result = qn.load_run(folder)
+    selection = select(result.plan, session, node, event, start, end)
+    data = inspect_trial(result, trial, selection, limit, plot=plot, perfetto=perfetto, force=force)
+    finish(data, lambda: trial_tables(data), *(f"Wrote {path}" for path in (plot, perfetto) if path), as_json=as_json)

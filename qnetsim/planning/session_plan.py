@@ -1,0 +1,174 @@
+"""What a plan says of one session. Times are seconds, rates hertz and shares fractions."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from qnetsim.analytic.completion import Timing
+from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.planning.links import law_for
+from qnetsim.planning.outlook import Outlook, tolerance
+from qnetsim.planning.timetable.outlook import timetable_outlook
+from qnetsim.scenario import fields as values
+from qnetsim.scenario import units
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.session import Session
+
+QUANTILES = ("0.05", "0.5", "0.95", "0.99")
+
+# A scheduler seldom needs these, so they are computed when first read.
+_WHEN_ASKED = ("shortfall_bounds", "session_time_quantiles", "wait", "rate_tolerance", "locc_tolerance")
+# A plan stored by version 0.1 lacks these. They keep their defaults, or are computed.
+_ADDED_LATER = {"rank", "rate_uncertainty", "reduction_from_gaps", "reduction_from_count", *_WHEN_ASKED[2:]}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """A session's conservative plan, which every gain is measured against."""
+
+    pga_duration: float
+    packet_probability: float
+    pgas: int
+    start: float
+    cycle: float
+    service_time: float
+    link_time: float
+    expected_session_time: float
+    shortfall_probability: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refusal:
+    """A demand that is not served, and why."""
+
+    name: str
+    admitted: Literal[False] = False
+    reason: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionPlan:
+    """An admitted session's schedule and predictions. A prediction that does not hold for it is None."""
+
+    name: str
+    admitted: Literal[True] = True
+    reason: None = None
+    pga_duration: float
+    packet_probability: float
+    separation: float
+    pgas: int
+    start: float
+    cycle: float
+    end: float
+    gap: float
+    ingress: float
+    effective_ingress: float
+    z_score: float
+    service_time: float
+    link_time: float
+    physical_floor: float
+    service_time_reduction: float
+    service_time_saved: float
+    cycle_reduction: float
+    busiest_load: float
+    violation_probability: float | None
+    markov_pgas: int | None
+    markov_speedup: float | None
+    stationary_speedup: float | None
+    skip_penalty: float | None
+    expected_session_time: float | None
+    expected_speedup: float | None
+    uncapped_speedup: float | None
+    shortfall_probability: float | None
+    rate: float
+    fidelity: float | None
+    nodes: tuple[str, str]
+    route: tuple[str, ...] | None
+    rank: int | None = None
+    rate_uncertainty: float = 0.0
+    reduction_from_gaps: float | None = None
+    reduction_from_count: float | None = None
+    baseline: Baseline
+    session: Session = field(repr=False)
+    policy: str = field(repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings
+    _predict: Callable[["SessionPlan"], Outlook | None] = field(default=timetable_outlook, repr=False, compare=False)
+
+    @property
+    def law(self) -> PacketLaw:
+        """The packet law at the planned rate."""
+        return law_for(self.session, self.rate)
+
+    @property
+    def timing(self) -> Timing:
+        return Timing(self.pga_duration, self.cycle, self.session.min_separation, self.session.instances)
+
+    @cached_property
+    def outlook(self) -> Outlook | None:
+        """The law of this session's fate under its scheduler, if one holds."""
+        return self._predict(self)
+
+    @cached_property
+    def wait(self) -> float:
+        """The time from its arrival to its ``start``."""
+        return self.start - self.session.arrival
+
+    @cached_property
+    def shortfall_bounds(self) -> tuple[float, float] | None:
+        """The range of the shortfall probability when every numerical error counts for it, or against it."""
+        if not self.outlook or self.shortfall_probability is None:
+            return None
+        low, high = self.outlook.shortfall_bounds()
+        return min(low, self.shortfall_probability), max(high, self.shortfall_probability)
+
+    @cached_property
+    def rate_tolerance(self) -> float | None:
+        """By what share the rate may fall before the shortfall reaches min(10ε, (1 + ε)/2)."""
+        if not (outlook := self.outlook):
+            return None
+        return tolerance(lambda share: outlook.shortfall(rate=1 - share), self.session.service_error, most=0.999)
+
+    @cached_property
+    def locc_tolerance(self) -> float | None:
+        """By what share LOCC may grow before the shortfall reaches min(10ε, (1 + ε)/2); None if it never does."""
+        if not (outlook := self.outlook):
+            return None
+        return tolerance(lambda share: outlook.shortfall(locc=1 + share), self.session.service_error, most=1e6)
+
+    def session_time_cdf(self, time: float | str) -> float | None:
+        """The chance that the session takes at most ``time`` seconds; an unfinished one takes all its cycles."""
+        seconds = values.argument("time", time, lambda value: units.quantity(value, units.TIME))
+        return self.outlook.time_cdf(seconds) if self.outlook else None
+
+    def session_time_quantile(self, share: float) -> float | None:
+        """The session time in seconds that ``share`` of all sessions do not exceed."""
+        share = values.argument("share", share, values.between(1e-12, 1 - 1e-15))
+        return self.outlook.time_quantile(share) if self.outlook else None
+
+    @cached_property
+    def session_time_quantiles(self) -> dict[str, float | None]:
+        """The 5%, 50%, 95% and 99% points of the session time, keyed by their share."""
+        return {share: self.session_time_quantile(float(share)) for share in QUANTILES}
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {key: getattr(self, key) for key in self._stored()}
+        data = {key: list(value) if isinstance(value, tuple) else value for key, value in data.items()}
+        return data | {"baseline": asdict(self.baseline)}
+
+    @classmethod
+    def _stored(cls) -> list[str]:
+        return [*(f.name for f in fields(cls) if f.repr), *_WHEN_ASKED]
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
+        stored = {key: data[key] for key in cls._stored() if key in data or key not in _ADDED_LATER}
+        stored = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
+        stored["baseline"] = Baseline(**{f.name: data["baseline"][f.name] for f in fields(Baseline)})
+        later = {key: stored.pop(key) for key in _WHEN_ASKED if key in stored}
+        plan = cls(**stored, session=scenario[data["name"]], policy=scenario.schedule.policy)
+        vars(plan).update(later)
+        return plan

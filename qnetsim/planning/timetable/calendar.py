@@ -1,0 +1,124 @@
+"""The reservations made so far, and the time that they leave free."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.timetable.packing import Slot
+
+_MOST_OPENINGS = 8  # how many coming departures are searched for a gap
+
+
+class Booking(NamedTuple):
+    """PGA k of ``demand`` starts at start + k·cycle, and closes its route until ``hold`` after its end."""
+
+    demand: Demand
+    slot: Slot
+    start: float
+    hold: float
+    guest: bool = False  # it runs in a gap of an earlier cycle
+
+    @property
+    def end(self) -> float:
+        return self.start + self.slot.length
+
+
+class Gap(NamedTuple):
+    """A PGA of up to ``room`` fits at start + k·cycle, for as long as it ends by ``until``."""
+
+    start: float
+    cycle: float
+    room: float
+    until: float
+
+
+class _Obstacle(NamedTuple):
+    """A booking as a newcomer sees it, with the waits after the booking's PGAs and after the newcomer's."""
+
+    booking: Booking
+    theirs: float
+    mine: float
+
+    @property
+    def clear_from(self) -> float:
+        return self.booking.end + self.theirs
+
+
+class Calendar:
+    """Bookings never move. A newcomer waits for those on its route to end, or takes a gap in their cycle."""
+
+    def __init__(self) -> None:
+        self._by_resource: dict[str, list[Booking]] = defaultdict(list)
+
+    def add(self, booking: Booking) -> None:
+        for resource in booking.demand.resources:
+            self._by_resource[resource].append(booking)
+
+    def is_clear(self, demand: Demand) -> bool:
+        return not self._obstacles(demand, 0.0)
+
+    def earliest(self, demand: Demand, hold: float, length: float, origin: float, step: float = 0.0) -> float:
+        """The first start, ``origin`` plus any multiple of ``step``, with the route free for ``length``."""
+        start = origin
+        for obstacle in sorted(self._obstacles(demand, hold), key=lambda o: o.booking.start - o.mine):
+            if start + length + obstacle.mine <= obstacle.booking.start:
+                break
+            if obstacle.clear_from > start:
+                wait = obstacle.clear_from - origin
+                start = origin + math.ceil(wait / step) * step if step else obstacle.clear_from
+        return start
+
+    def gaps(self, demand: Demand, hold: float) -> Iterator[Gap]:
+        """The widest gap in the running cycle: now, and after each of the next few departures."""
+        obstacles = self._obstacles(demand, hold)
+        for time in sorted({demand.decided, *(o.clear_from for o in obstacles)})[:_MOST_OPENINGS]:
+            ahead = [o for o in obstacles if o.clear_from > time]
+            if not ahead:
+                return
+            cycle = min(ahead, key=lambda o: o.booking.start).booking.slot.cycle
+            # PGAs of another cycle drift through every phase, so the newcomer must be done before them.
+            others = (o.booking.start - o.mine for o in ahead if o.booking.slot.cycle != cycle)
+            until = min(others, default=math.inf)
+            if until > time:
+                phase, room = _widest([o for o in ahead if o.booking.slot.cycle == cycle], time, cycle)
+                # The allowance for rounding lets a PGA take the place of one just as long.
+                if room > 1e-9 * cycle:
+                    yield Gap(time + phase, cycle, room + 8 * math.ulp(time + cycle), until)
+
+    def _obstacles(self, demand: Demand, hold: float) -> list[_Obstacle]:
+        found = {}
+        for resource in sorted(demand.resources):
+            bookings = self._by_resource[resource]
+            # Decisions come in time order, so what is over now can be forgotten.
+            bookings[:] = [b for b in bookings if b.end + b.demand.session.min_separation > demand.decided]
+            found.update({booking.demand: booking for booking in bookings})
+        obstacles = []
+        for other, booking in found.items():
+            if set(other.ends) & set(demand.ends):
+                obstacles.append(_Obstacle(booking, other.session.min_separation, demand.session.min_separation))
+            else:
+                obstacles.append(_Obstacle(booking, booking.hold, hold))
+        return [obstacle for obstacle in obstacles if obstacle.clear_from > demand.decided]
+
+
+def _widest(obstacles: list[_Obstacle], time: float, cycle: float) -> tuple[float, float]:
+    """The phase after ``time`` and the length of the longest PGA that avoids all of the obstacles' turns."""
+    best = (0.0, 0.0)
+    phases = [(o.booking.start - time) % cycle for o in obstacles]
+    turns = [
+        (phase, phase + o.booking.slot.duration + o.theirs, o.mine) for phase, o in zip(phases, obstacles, strict=True)
+    ]
+    turns = sorted(
+        (start + lap, end + lap, mine) for start, end, mine in turns for lap in (-cycle, 0, cycle, 2 * cycle)
+    )
+    latest_end = [math.inf] * (len(turns) + 1)
+    for index in reversed(range(len(turns))):
+        latest_end[index] = min(latest_end[index + 1], turns[index][0] - turns[index][2])
+    free_from = -math.inf
+    for index, (_, end, _) in enumerate(turns[:-1]):
+        free_from = max(free_from, end)
+        if 0 <= free_from < cycle and latest_end[index + 1] - free_from > best[1]:
+            best = (free_from, latest_end[index + 1] - free_from)
+    return best

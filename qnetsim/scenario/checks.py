@@ -1,0 +1,98 @@
+"""What can be wrong between the tables of a scenario. Each function returns a line for each mistake."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+from qnetsim.errors import InputError
+from qnetsim.scenario import fields
+from qnetsim.scenario.network import Network
+from qnetsim.scenario.settings import Schedule
+from qnetsim.scenario.table import peek
+
+
+def timetable_settings(schedule: Schedule) -> list[str]:
+    """The keys of a schedule that mean nothing on demand."""
+    problems = []
+    if schedule.strategy != "guaranteed":
+        problems.append(f'strategy: {schedule.strategy!r} lays out a timetable; on demand, use "guaranteed"')
+    if schedule.policy != "skip":
+        problems.append(f"policy: {schedule.policy!r} means nothing on demand, where nodes are never late; remove it")
+    if schedule.objective == "one_cycle":
+        problems.append('objective: there is no cycle on demand; use "last_end" or "mean_end"')
+    return [f"[schedule]: {problem}" for problem in problems]
+
+
+def timetable_pins(row: object) -> list[str]:
+    return [
+        f"{key}: means nothing on demand, where a PGA starts when its route is free and lasts until its packet; "
+        'remove it, or use scheduler = "timetable"'
+        for key in ("pga_duration", "min_pga_duration", "separation", "pgas")
+        if peek(row, key) is not None
+    ]
+
+
+def single_link_problems(row: object) -> list[str]:
+    problems = [] if peek(row, "route") is None else ["route: needs a [network] table"]
+    if all(peek(row, key) is None for key in ("rate", "hardware", "attempt_period", "attempt_probability", "link_log")):
+        problems.append("rate: missing; give it, or a hardware preset, attempts, a link_log or a [network] table")
+    return problems
+
+
+def routing_problems(row: object, network: Network | None, named_nodes: bool) -> list[str]:
+    if peek(row, "nodes") is None and (named_nodes or peek(row, "route") is not None):
+        return ["nodes: missing; in a network each session names its two end nodes"]
+    found: list[str] = []
+    problems: list[str] = []
+    for name in _node_names(row):
+        try:
+            found += [network.names.find(name)] if network else []
+        except InputError as error:
+            problems += error.within("nodes").problems
+    if len(set(found)) < len(found):
+        problems.append(f"nodes: both names stand for {found[0]!r}; the two nodes must differ")
+    if network and len(found) == 2 and peek(row, "route") is not None:
+        problems += [f"route: {problem}" for problem in _pinned_route_problems(peek(row, "route"), found, network)]
+    return problems
+
+
+def _pinned_route_problems(route: object, ends: list[str], network: Network) -> Sequence[str]:
+    try:
+        written = fields.names(route)
+    except InputError:
+        return []  # the session's own validation reports it
+    try:
+        nodes = fields.names([network.names.find(name) for name in written])
+    except InputError as error:
+        return error.problems
+    if {nodes[0], nodes[-1]} != set(ends):
+        return [f"must run from {ends[0]!r} to {ends[1]!r}, the session's nodes"]
+    return [f"no link joins {a!r} and {b!r}" for a, b in pairwise(nodes) if frozenset((a, b)) not in network.joined]
+
+
+def _node_names(row: object) -> list[str]:
+    """The node names of a session, or none if its own validation finds them wrong."""
+    try:
+        return list(fields.pair(peek(row, "nodes")))
+    except InputError:
+        return []
+
+
+def name_clashes(rows: list[Any], networked: bool) -> list[str]:
+    names: Counter[str] = Counter()
+    for row in rows:
+        try:
+            names[fields.name(peek(row, "name"))] += 1
+        except InputError:
+            continue
+    problems = [f"session {n!r}: name: repeated {k} times; names must differ" for n, k in names.items() if k > 1]
+    spellings = defaultdict(set)
+    for row in [] if networked else rows:
+        for node in _node_names(row):
+            spellings[node.casefold()].add(node)
+    for group in spellings.values():
+        if len(group) > 1:
+            listed = " and ".join(map(repr, sorted(group)))
+            problems.append(f"nodes: {listed} differ only in letter case; spell one node one way")
+    return problems

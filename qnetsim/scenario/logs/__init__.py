@@ -1,0 +1,1 @@
+"""Laboratory logs of the times at which a link delivered entanglement."""

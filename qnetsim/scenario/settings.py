@@ -1,0 +1,45 @@
+"""How a scenario is to be scheduled and simulated."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator
+
+from qnetsim import limits
+from qnetsim.scenario import fields
+from qnetsim.scenario.fields import Duration, Time
+from qnetsim.scenario.table import Table
+
+SCHEDULERS = ("timetable", "on_demand")
+OBJECTIVES = ("last_end", "mean_end", "one_cycle")
+STRATEGIES = ("conservative", "markov", "guaranteed")
+POLICIES = ("skip", "resume", "preempt")
+
+
+class Schedule(Table):
+    """How sessions are planned.
+
+    ``interval`` is the time between admission decisions, and ``control_delay`` the time from a grant
+    to its PGA on demand. Both are seconds.
+    """
+
+    strategy: Annotated[str, PlainValidator(lambda value: fields.choose(value, STRATEGIES))] = "guaranteed"
+    policy: Annotated[str, PlainValidator(lambda value: fields.choose(value, POLICIES))] = "skip"
+    interval: Duration | None = None
+    scheduler: Annotated[str, PlainValidator(lambda value: fields.choose(value, SCHEDULERS))] = "timetable"
+    objective: Annotated[str, PlainValidator(lambda value: fields.choose(value, OBJECTIVES))] = "last_end"
+    control_delay: Time = 0.0
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
+
+
+class Simulation(Table):
+    """The number of trials and the seed that a run uses unless it is told otherwise."""
+
+    trials: Annotated[int, PlainValidator(fields.count(limits.TRIALS))] = 1000
+    seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...

@@ -1,0 +1,103 @@
+"""Demands that are drawn from a seed."""
+
+import bisect
+import itertools
+import math
+import random
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import PlainValidator, SkipValidation
+
+from qnetsim import limits
+from qnetsim.errors import InputError
+from qnetsim.scenario import fields, units
+from qnetsim.scenario.fields import Names, Time
+from qnetsim.scenario.session import Session
+from qnetsim.scenario.table import Table, build, entries
+
+_OWN_KEYS = {"weight": fields.magnitude(units.PLAIN), "expires_after": fields.magnitude(units.TIME)}
+_DRAWN_KEYS = {"arrival": "arrivals are drawn", "expiry": "use expires_after, which counts from each arrival"}
+
+
+class Kind(NamedTuple):
+    """One kind of demand: the session that each copies, its share of them, and its patience in seconds."""
+
+    session: Session
+    weight: float = 1.0
+    expires_after: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"weight": self.weight, "expires_after": self.expires_after}
+        return self.session.to_dict() | {key: value for key, value in own.items() if value is not None}
+
+
+class Workload(Table):
+    """``demands`` sessions that arrive as a Poisson process, ``interarrival`` seconds apart on average.
+
+    Each of ``kinds`` is a dict of session keys, with a ``weight`` and an ``expires_after``. A kind
+    without end nodes gets a random pair of ``nodes``, which are by default all of the network's.
+    """
+
+    _aliases: ClassVar[dict[str, str]] = {"kind": "kinds"}
+
+    demands: Annotated[int, PlainValidator(fields.count(limits.SESSIONS))]
+    interarrival: Time
+    seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
+    nodes: Names | None = None
+    kinds: SkipValidation[tuple[Kind, ...]] = ()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
+
+    @classmethod
+    def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
+        rows = entries(values.get("kinds", ()))
+        if not rows and not any("did you mean 'kind" in line for line in problems):
+            problems.append("has no kinds of demand; add a [[workload.kind]] table")
+        kinds = (_kind(row, f"kind {number}", problems) for number, row in enumerate(rows, start=1))
+        return values | {"kinds": tuple(kinds)}
+
+    def draw(self, nodes: Sequence[str]) -> list[Session]:
+        """The demands in order of arrival, with their random end nodes taken from ``nodes``, if there are any.
+
+        Each takes four numbers whatever the keys say, so that a sweep changes only what it varies.
+        Python keeps the sequence of ``random()`` the same in every release.
+        """
+        uniform = random.Random(self.seed).random
+        weights = list(itertools.accumulate(kind.weight for kind in self.kinds))
+        sessions, elapsed = [], 0.0
+        for number in range(1, self.demands + 1):
+            wait, which, first, second = (uniform() for _ in range(4))
+            elapsed -= math.log(1 - wait)
+            session, _, patience = self.kinds[bisect.bisect(weights, which * weights[-1], hi=len(weights) - 1)]
+            arrival = float(f"{elapsed * self.interarrival:.12g}")  # the last bits of a logarithm vary by machine
+            keys: dict[str, Any] = {"name": f"{session.name}-{number}", "arrival": arrival}
+            keys["expiry"] = patience and arrival + patience
+            if nodes and not session.nodes:
+                index = int(first * len(nodes))
+                keys["nodes"] = nodes[index], nodes[(index + 1 + int(second * (len(nodes) - 1))) % len(nodes)]
+            sessions.append(session.replace(**keys))
+        return sessions
+
+
+def _kind(row: object, place: str, problems: list[str]) -> Kind | None:
+    if isinstance(row, Kind):
+        return row
+    own = {}
+    if isinstance(row, Mapping):
+        keys = {}
+        for spelling, value in row.items():
+            if (key := fields.word(spelling)) in _DRAWN_KEYS:
+                problems.append(f"{place}: {key}: cannot be given here; {_DRAWN_KEYS[key]}")
+            elif key not in _OWN_KEYS:
+                keys[spelling] = value
+            elif value is not None:
+                try:
+                    own[key] = _OWN_KEYS[key](value)
+                except InputError as error:
+                    problems += error.within(f"{place}: {key}").problems
+        row = keys if "name" in map(fields.word, keys) else keys | {"name": "demand"}
+    session = build(Session, row, place, problems)
+    return Kind(session, **own) if session else None

@@ -1,0 +1,142 @@
+import itertools
+
+import networkx as nx
+import numpy as np
+import pytest
+from helpers import ALPHA, POLICIES, STRATEGIES, assert_engines_agree, demand, only, planned, random_scenario
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import qnetsim as qn
+
+LAYOUT = ("pga_duration", "separation", "pgas", "start", "cycle", "shortfall_probability", "expected_speedup")
+
+
+def layout(session):
+    return [getattr(session, key) for key in LAYOUT]
+
+
+def network_of(*links):
+    return {"links": [{"nodes": list(ends)} for ends in links], "link_rate": 10}
+
+
+def assert_no_double_booking(plan):
+    for first, second in itertools.combinations(plan.admitted, 2):
+        if first.route and not set(first.route) & set(second.route):
+            continue
+        for schedules in ((first, second), (first.baseline, second.baseline)):
+            turns = sorted(
+                (s.start + k * s.cycle, s.pga_duration, owner.session.min_separation, owner.name)
+                for owner, s in zip((first, second), schedules, strict=True)
+                for k in range(s.pgas)
+            )
+            for (start, duration, busy, name), (following, _, _, other) in itertools.pairwise(turns):
+                wait = busy if name != other and set(first.nodes) & set(second.nodes) else 0
+                assert start + duration + wait <= following + 1e-9
+
+
+@given(st.integers(0, 10**6), st.sampled_from(STRATEGIES))
+def test_random_networks_keep_every_rule(seed, strategy):
+    scenario = random_scenario(seed, network=True, timed=True, strategy=strategy)
+    plan = qn.plan(scenario)
+    assert_no_double_booking(plan)
+    assert_engines_agree(plan, trials=2, seed=seed)
+    trials = qn.simulate(plan, trials=1000, seed=seed).trials.query("schedule == 'planned'")
+    interval = scenario.schedule.interval
+    for session in plan.admitted:
+        arrival = session.session.arrival
+        assert session.start >= (np.ceil(arrival / interval) * interval if interval else arrival)
+        assert (
+            session.start + (session.pgas - 1) * session.cycle + session.pga_duration <= session.session.expiry + 1e-9
+        )
+        short = (~trials.completed[trials.session == session.name]).sum()
+        assert strategy == "markov" or stats.binom.sf(short - 1, 1000, session.session.service_error) > ALPHA
+
+
+@given(st.integers(0, 10**6))
+def test_later_demands_never_move_earlier_reservations(seed):
+    scenario = random_scenario(seed, network=True, timed=True, policy="skip", interval=10)
+    early = [s for s in scenario.sessions if s.arrival <= max(10, min(s.arrival for s in scenario.sessions))]
+    early = [s for s in scenario.sessions if scenario.decision_time(s) <= max(map(scenario.decision_time, early))]
+    whole = qn.plan(scenario)
+    for session in qn.plan(scenario.replace(sessions=early)).sessions:
+        assert session in whole.sessions
+
+
+@pytest.mark.parametrize(
+    ("strategy", "policy"), [*itertools.product(STRATEGIES, ["skip"]), *(("guaranteed", p) for p in POLICIES[1:])]
+)
+def test_a_dumbbell_gives_the_plan_of_one_shared_link(strategy, policy):
+    sessions = demand(20, rate=10, nodes=["a", "b"]), demand(2, rate=2.22, nodes=["c", "d"])
+    with_network = planned(
+        *sessions, network=network_of("aL", "cL", "LR", "Rb", "Rd"), strategy=strategy, policy=policy
+    )
+    without = planned(*sessions, strategy=strategy, policy=policy)
+    assert list(map(layout, with_network.admitted)) == list(map(layout, without.admitted))
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_disjoint_routes_get_their_own_plans(strategy):
+    sessions = demand(20, rate=10, nodes=["a", "b"]), demand(2, rate=2.22, nodes=["c", "d"])
+    together = planned(*sessions, network=network_of("ab", "bc", "cd"), strategy=strategy)
+    assert list(map(layout, together.admitted)) == [layout(only(keys, strategy=strategy)) for keys in sessions]
+
+
+def test_sessions_that_share_nothing_overlap_within_one_set_of_conflicts():
+    routes = {"left": "ac", "middle": "xy", "right": "df"}
+    sessions = [demand(20, name=name, nodes=list(ends), pga_duration=3) for name, ends in routes.items()]
+    plan = planned(*sessions, network=network_of("ab", "bc", "xb", "be", "ey", "de", "ef"), strategy="markov")
+    assert plan["left"].start == plan["right"].start
+    assert (plan["left"].cycle, plan["left"].baseline.cycle) == (6, 10.5)
+
+
+def test_two_hundred_sessions_pack_close_to_their_lower_bound():
+    graph, rng = nx.grid_2d_graph(6, 6), np.random.default_rng(0)
+    names = [str(node) for node in graph]
+    sessions = [demand(10, name=i, instances=20, nodes=rng.choice(names, 2, replace=False)) for i in range(200)]
+    plan = planned(*sessions, network={"topology": graph, "link_rate": 20})
+    load = max(sum(s.pga_duration for s in plan.admitted if name in s.route) for name in names)
+    assert (
+        load
+        <= plan["0"].busiest_load + 1e-9
+        <= plan["0"].cycle + 2e-9
+        < sum(s.pga_duration for s in plan.admitted) / 1.5
+    )
+    assert_no_double_booking(qn.Plan(plan.scenario, plan.sessions[:50]))
+
+
+def test_a_later_demand_takes_a_gap_or_waits_for_the_route():
+    guest = demand(3, instances=20, arrival=100, expiry=4000)
+    roomy = planned(demand(2, pga_duration=1, separation=8), guest)
+    assert (roomy["d3"].cycle, roomy["d3"].end < roomy["d2"].end) == (9, True)
+    assert_no_double_booking(roomy)
+    full = planned(demand(2), guest)
+    assert full["d3"].start == pytest.approx(full["d2"].end)
+    assert planned(demand(2), guest | {"expiry": 2000}).refused[0].reason.startswith("no capacity before expiry")
+
+
+def test_a_tight_expiry_goes_first_and_a_hopeless_one_costs_nobody():
+    plan = planned(demand(3), demand(2, expiry=2700), demand(20, expiry=60))
+    assert [refusal.name for refusal in plan.refused] == ["d20"]
+    assert layout(plan["d2"]) == layout(only(demand(2)))
+    assert plan["d3"].start == pytest.approx(plan["d2"].end)
+
+
+def test_the_quoted_expiry_is_enough_behind_the_others():
+    late, other = demand(2, instances=100, expiry=100), demand(2, name="b", instances=20, expiry=200)
+    enough = float(planned(late, other).refused[0].reason.split()[-2])
+    assert not planned(late | {"expiry": enough}, other).refused
+
+
+def test_a_very_slow_demand_does_not_stretch_the_others_cycle():
+    plan = planned(demand(7, instances=2), demand(2))
+    assert layout(plan["d2"]) == layout(only(demand(2)))
+    assert plan["d7"].start >= plan["d2"].end
+
+
+def test_decisions_appear_in_the_trace_at_interval_boundaries():
+    plan = planned(demand(2, instances=5, arrival=2.1), demand(3, arrival=2.2, expiry=9), interval=0.3)
+    events = qn.simulate(plan, trials=1).events(event=["session_admitted", "session_refused"])
+    assert events.event.tolist() == ["session_admitted", "session_refused"]
+    assert events.time.tolist() == pytest.approx([2.1, 2.4])
