@@ -57,6 +57,9 @@ TRACE_ROWS = Limit(
     "trace fewer trials (--trace 0 for none), use the fast engine, ask for fewer instances",
 )
 FRAME_ROWS = Limit("FRAME_ROWS", 3e7, "events in one table", "filter by session, event or time")
+TIMETABLE_ROWS = Limit("TIMETABLE_ROWS", 2e8, "reserved PGAs in a timetable", "ask for fewer sessions or instances")
+LOG_BYTES = Limit("LOG_BYTES", 4e9, "bytes in a log", "use part of the log")
+LOG_ROWS = Limit("LOG_ROWS", 5e7, "rows in a log", "use part of the log")
 SWEEP_POINTS = Limit("SWEEP_POINTS", 1e5, "sweep points", "use a coarser grid")
 WORKERS = Limit("WORKERS", 512, "workers", "ask for fewer")
 SWEEP_ROWS = Limit("SWEEP_ROWS", 2e5, "sweep rows (points times sessions)", "use a coarser grid")

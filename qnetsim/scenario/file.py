@@ -11,6 +11,7 @@ from typing import Any
 from qnetsim.errors import InputError
 from qnetsim.scenario.fields import argument, choose, word
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.table import entries
 from qnetsim.scenario.text import read_text
 
 
@@ -19,7 +20,7 @@ def load_scenario(path: str | os.PathLike[str]) -> Scenario:
     path = Path(path)
     try:
         data = _parse(read_text(path))
-        _locate_topology(data, path.parent)
+        _locate_files(data, path.parent)
         return Scenario(**data)
     except InputError as error:
         raise error.within(str(path)) from None
@@ -85,12 +86,27 @@ def _hint(text: str, message: str) -> str:
     return ""
 
 
-def _locate_topology(data: dict[str, Any], folder: Path) -> None:
-    """Make a topology's file name relative to the scenario file."""
-    for table in (value for key, value in data.items() if word(key) == "network" and isinstance(value, dict)):
+def _locate_files(data: dict[str, Any], folder: Path) -> None:
+    """Make the file names of a topology and of link logs relative to the scenario file."""
+
+    def locate(table: dict[str, Any], wanted: str) -> None:
         for key, value in table.items():
-            if word(key) == "topology" and isinstance(value, str):
+            if word(key) == wanted and isinstance(value, str):
                 name = value.strip()
                 if not name.lower().startswith("topohub:"):
-                    name = str(folder / Path(name.replace("\\", "/")).expanduser())
+                    name = str(folder / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111 (Path's raises)
                 table[key] = name
+
+    for network in _tables(data, "network"):
+        locate(network, "topology")
+    kinds = [kind for workload in _tables(data, "workload") for kind in _tables(workload, "kind", "kinds")]
+    for session in _tables(data, "session", "sessions") + kinds:
+        locate(session, "link_log")
+        for log in _tables(session, "link_log"):
+            locate(log, "file")
+
+
+def _tables(parent: dict[str, Any], *keys: str) -> list[dict[str, Any]]:
+    """The tables under any of ``keys``, however those are spelled."""
+    found = (entry for key, value in parent.items() if word(key) in keys for entry in entries(value))
+    return [entry for entry in found if isinstance(entry, dict)]

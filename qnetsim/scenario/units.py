@@ -44,7 +44,8 @@ TIME = Dimension(
             "s sec secs second seconds": "1",
             "ms msec millisecond milliseconds": "1e-3",
             "us μs microsecond microseconds": "1e-6",
-            "ns": "1e-9",
+            "ns nanosecond nanoseconds": "1e-9",
+            "ps picosecond picoseconds": "1e-12",
             "min mins minute minutes": "60",
             "h hr hrs hour hours": "3600",
             "d day days": "86400",
@@ -55,7 +56,7 @@ RATE = Dimension(
     "rate", "Hz", _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"})
 )
 LENGTH = Dimension("length", "km", {"km": "1", "m": "1e-3"})
-LOSS = Dimension("loss", "dB/km", {"dB/km": "1"})
+LOSS = Dimension("loss", "dB/km", {"dB/km": "1", "dB/m": "1e3"})
 SHARE = Dimension("fraction", "", {"%": "1e-2"})
 PLAIN = Dimension("plain number", "", {})
 
