@@ -1,9 +1,105 @@
 """Where a session's measured times come from."""
 
+import os
+import stat
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import PlainValidator
+
+from qnetsim.errors import InputError
+from qnetsim.scenario.fields import Duration
+from qnetsim.scenario.logs import options
+from qnetsim.scenario.logs.events import EventLog
+from qnetsim.scenario.logs.options import Column, Options
 from qnetsim.scenario.table import Table
+
+# A file can be rewritten within one tick of its clock, so this much of its start is compared as well.
+_COMPARED_BYTES = 65_536
+
+
+def _file(value: object) -> str:
+    name = os.fspath(value).strip() if isinstance(value, str | os.PathLike) else ""
+    if not name or "\0" in name:
+        raise InputError(f"expected the name of a file, not {value!r}")
+    return name
+
+
+def _data(value: Any) -> EventLog:
+    try:
+        return value if isinstance(value, EventLog) else EventLog(**value)
+    except (TypeError, ValueError):
+        raise InputError("expected the times and live_time of a log that qnetsim has read") from None
 
 
 class LinkLog(Table):
-    """The ``link_log`` of a session."""
+    """The ``link_log`` of a session: a file and how to read it.
 
-    file: str
+    Times that are given from Python in place of the file are read at once, and kept as ``data``.
+    """
+
+    file: Annotated[str, PlainValidator(_file)] | None = None
+    time: Annotated[Column, PlainValidator(options.column)] | None = None
+    run: Annotated[tuple[Column, ...], PlainValidator(options.columns)] | None = None
+    pause: Duration | None = None
+    unit: Annotated[str, PlainValidator(options.time_unit)] | None = None
+    dates: Annotated[str, PlainValidator(options.date_order)] | None = None
+    data: Annotated[EventLog, PlainValidator(_data)] | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
+
+    @classmethod
+    def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        given, problems = super()._tidy(data)
+        if "data" in given:
+            problems += [f"{key}: has no effect beside data; remove it" for key in given if key != "data"]
+        elif "file" not in given:
+            problems.append("file: missing; name the log")
+        elif not problems and not isinstance(given["file"], str | os.PathLike):
+            from qnetsim.scenario.logs.read import read_values
+
+            try:
+                values = given.pop("file")
+                given = {"data": read_values(values, Options(**{key: cls.read(key, given[key]) for key in given}))}
+            except InputError as error:
+                return {}, list(error.problems)
+        return given, problems
+
+    @cached_property
+    def events(self) -> EventLog:
+        """The log as it was when first asked for. All who name one unchanged file share one reading of it."""
+        if self.data is not None:
+            return self.data
+        assert self.file is not None
+        path = Path(os.path.expanduser(self.file)).absolute()  # noqa: PTH111  (Path's raises for an unknown user)
+        try:
+            return _read(path, _version(path), Options(*(getattr(self, key) for key in Options._fields)))
+        except OSError as error:
+            raise InputError(f"{self.file}: cannot be read: {error.strerror or error}") from None
+        except InputError as error:
+            raise error.within(self.file) from None
+
+    @property
+    def digest(self) -> str:
+        """A hash of the events, which the file's place, format and encoding do not affect."""
+        return self.events.digest
+
+
+def _version(path: Path) -> tuple[object, ...]:
+    """Something that changes when the file does."""
+    status = path.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError("is a folder, a pipe or a device; name a file")
+    with path.open("rb") as file:
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns, hash(file.read(_COMPARED_BYTES))
+
+
+@lru_cache(maxsize=16)
+def _read(path: Path, version: tuple[object, ...], how: Options) -> EventLog:
+    from qnetsim.scenario.logs.read import read_file  # loads pyarrow, which a plan without a log never needs
+
+    return read_file(path, how)

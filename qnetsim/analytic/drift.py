@@ -1,0 +1,116 @@
+"""How much a link's rate wanders, and whether its events look Poisson."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qnetsim.analytic.numerics import Floats
+from qnetsim.scenario.logs.events import EventLog
+
+# The chance that a Poisson log is called anything else. The two tests below have half of it each.
+LEVEL = 0.01
+# A variance from fewer stretches is mostly noise. Shorter stretches then stand in, which errs on the safe side:
+# the mean rate of a long stretch varies no more than those of its parts.
+FEWEST_STRETCHES = 8
+# The allowance for few stretches makes this tail of a normally distributed rate come out right.
+_TAIL = 1e-3
+# Below this many gaps neither test could see anything.
+_FEWEST_GAPS = 30
+# The chi-squared law of the drift test holds well into its tail with this many events in a stretch.
+_FEWEST_IN_STRETCH = 15
+
+
+class Drift(NamedTuple):
+    """The variation between ``stretches`` of ``over`` seconds, as relative standard deviations of the rate.
+
+    ``drift`` is the best estimate of the variation beyond Poisson noise. ``uncertainty`` adds what the log leaves
+    unknown, and is the figure to plan with. Slow drift ties neighbours together, and leaves fewer ``independent``.
+    """
+
+    over: float
+    stretches: int
+    independent: float
+    drift: float
+    uncertainty: float
+
+
+def stretch_counts(log: EventLog, over: float) -> Floats:
+    """The events in each whole stretch of ``over`` seconds."""
+    stretches = math.floor(log.live_time / over * (1 + 1e-12))
+    return np.diff(np.searchsorted(log.times, over * np.arange(stretches + 1))).astype(float)
+
+
+def drift_over(log: EventLog, over: float) -> Drift:
+    """How well the log foretells the mean rate of another stretch of ``over`` seconds.
+
+    With k independent counts of mean μ and variance v, the rate has the relative variance (v − μ)/μ². The log's own
+    mean is off by 1/k of that, and by 1/K for the Poisson noise of its K events. Since v is itself an estimate, it is
+    first widened by the square of Student's t over the normal quantile.
+    """
+    over = min(max(over, 1 / log.rate), log.live_time / FEWEST_STRETCHES)
+    counts = stretch_counts(log, over)
+    stretches, mean = len(counts), log.rate * over
+    if log.live_time / over - stretches > 0.5:  # so large a remainder must not go unseen
+        counts = np.append(counts, len(log.times) - np.searchsorted(log.times, log.live_time - over))
+    variance, tie = float(counts.var(ddof=1)), _correlation(counts)
+    independent = max(stretches * (1 - tie) / (1 + tie), 1.0)
+    freedom = max(stretches * (1 - tie**2) / (1 + tie**2) - 1, 1.0)
+    widened = variance * (special.stdtrit(freedom, _TAIL) / special.ndtri(_TAIL)) ** 2
+    unknown = max(widened - mean, 0) / mean**2 * (1 + 1 / independent) + 1 / len(log.times)
+    return Drift(over, stretches, independent, math.sqrt(max(variance - mean, 0)) / mean, math.sqrt(unknown))
+
+
+def _correlation(counts: Floats) -> float:
+    """The correlation of neighbouring counts, less one standard error so that chance alone seldom shows."""
+    excess = counts - counts.mean()
+    total = float(excess @ excess)
+    return max(float(excess[1:] @ excess[:-1]) / total - len(counts) ** -0.5, 0.0) if total else 0.0
+
+
+class Verdict(NamedTuple):
+    """``kind`` is poisson, drifting, bursty, regular or undecided; the others are the two tests' p-values."""
+
+    kind: str
+    steady: float | None
+    memoryless: float | None
+
+
+def judge(log: EventLog) -> Verdict:
+    """Test the log against a Poisson process of one rate. Odd gaps outrank drift, which a plan can allow for."""
+    if len(log.times) < _FEWEST_GAPS:
+        return Verdict("undecided", None, None)
+    steady, (memoryless, uneven) = _steady(log), _memoryless(log)
+    if memoryless < LEVEL / 2:
+        return Verdict("bursty" if uneven else "regular", steady, memoryless)
+    return Verdict("drifting" if steady < LEVEL / 2 else "poisson", steady, memoryless)
+
+
+def _steady(log: EventLog) -> float:
+    """The p-value of the dispersion of counts in 2, 8, 32, … stretches, corrected for the number of looks."""
+    chances, stretches = [], 2
+    while stretches * _FEWEST_IN_STRETCH <= len(log.times):
+        counts = stretch_counts(log, log.live_time / stretches)
+        chances.append(float(special.chdtrc(stretches - 1, stretches * counts.var() / counts.mean())))
+        stretches *= 4
+    return min(min(chances) * len(chances), 1.0)
+
+
+def _memoryless(log: EventLog) -> tuple[float, bool]:
+    """The p-value of exponential gaps, and whether neighbouring gaps are more uneven than those.
+
+    For two exponential gaps a and b, |a − b|/(a + b) is uniform whatever their rate. A Kolmogorov–Smirnov test of
+    that on separate pairs needs no fitted rate, and is blind to drift that is slow beside a gap.
+    """
+    gaps = log.gaps()
+    first, second = gaps[:-1:2], gaps[1::2]
+    both = first + second
+    contrast = np.divide(np.abs(first - second), both, out=np.ones(len(both)), where=both > 0)
+    contrast.sort()
+    pairs = len(contrast)
+    contrast -= (np.arange(pairs) + 0.5) / pairs
+    above, below = float(contrast.max()), -float(contrast.min())
+    distance = max(above, below) + 0.5 / pairs
+    root = math.sqrt(pairs)
+    return float(special.kolmogorov((root + 0.12 + 0.11 / root) * distance)), above > below  # Stephens's correction

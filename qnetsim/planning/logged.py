@@ -1,0 +1,105 @@
+"""A session's rate and its uncertainty, from the log of its link."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.planning.links import law_for
+from qnetsim.scenario.logs.events import EventLog
+from qnetsim.scenario.session import Session
+from qnetsim.scenario.units import format_time
+
+# Each time scale tried is this much longer than the last. The uncertainty changes by a fifth at most between them.
+_STEP = math.sqrt(2)
+# No shortfall in k independent stretches bounds its chance by 3/k, with 95% confidence.
+_RULE_OF_THREE = 3
+# A given rate is queried when it is this many standard deviations above the log's.
+_SIGMAS = 3
+
+# Sessions and sweep points share logs, and a long log takes a second to judge.
+_drift_over = lru_cache(maxsize=64)(drift_over)
+_judge = lru_cache(maxsize=16)(judge)
+
+
+def fitted_link(session: Session) -> tuple[float, float, list[str]]:
+    """The rate in hertz, its relative uncertainty over the session's own length, and warnings about the log.
+
+    A figure that the session gives itself takes the place of the log's.
+    """
+    assert session.link_log is not None
+    log = session.link_log.events
+    rate = session.own_rate or log.rate
+    notes = [f"In its link_log, {note[0].lower()}{note[1:]}" for note in log.notes]
+    found = _drift_over_session(session, log, rate)
+    uncertainty = min(found.uncertainty, 1.0) if session.rate_uncertainty is None else session.rate_uncertainty
+    if session.rate_uncertainty is None and found.uncertainty > 1:
+        notes.append(
+            f"Its link_log leaves the rate uncertain by {found.uncertainty:.0%}, but a plan allows for 100% at most, "
+            "so the promise may not hold."
+        )
+    if rate > log.rate * (1 + _SIGMAS * max(uncertainty, len(log.times) ** -0.5)):
+        notes.append(f"It is planned for {rate:.4g} Hz, but its link_log, which is simulated, has {log.rate:.4g} Hz.")
+    notes += _too_short(session, log, found, _length(session, rate, uncertainty)) + _not_poisson(session, log)
+    return rate, uncertainty, notes
+
+
+def _drift_over_session(session: Session, log: EventLog, rate: float) -> Drift:
+    """The drift over the session's length, which itself grows with the uncertainty.
+
+    Start from the length at a certain rate, and take longer stretches for as long as the session, planned for their
+    uncertainty, would still outlast them. Stopping a step short errs towards the larger uncertainty.
+    """
+    over = _length(session, rate, 0.0)
+    found = _drift_over(log, over)
+    while over < log.live_time / FEWEST_STRETCHES:
+        over *= _STEP
+        longer = _drift_over(log, over)
+        if _length(session, rate, min(longer.uncertainty, 1.0)) < over:
+            break
+        found = longer
+    return found
+
+
+def _length(session: Session, rate: float, uncertainty: float) -> float:
+    """Roughly the seconds that the session needs alone, at the low rate that it must still survive."""
+    if uncertainty > 1e-6:
+        shape = uncertainty**-2
+        rate *= min(float(special.gammaincinv(shape, session.service_error)) / shape, 1.0)
+    return session.instances * (law_for(session, max(rate, 1e-12)).mean + session.min_separation)
+
+
+def _too_short(session: Session, log: EventLog, found: Drift, length: float) -> list[str]:
+    live, lasts = format_time(log.live_time), f"about {format_time(length)}" if length < 1e9 else "decades"
+    if log.live_time < length:
+        return [
+            f"Its link_log is too short to support the promise: it has {live} of live time, and the session may last "
+            f"{lasts}. It says nothing of slower drift, and a replay goes round it more than once."
+        ]
+    stretches = max(math.floor(min(log.live_time / length, found.independent)), 1)
+    if stretches * session.service_error < _RULE_OF_THREE:
+        return [
+            f"Its link_log is too short to check the promise: {live} of live time hold about {stretches:,} independent "
+            f"{'stretch' if stretches == 1 else 'stretches'} of the session's length ({lasts}), and a service_error of "
+            f"{session.service_error:g} takes {_RULE_OF_THREE / session.service_error:.3g}. Beyond that, the promise "
+            "rests on the rate being gamma distributed."
+        ]
+    return []
+
+
+def _not_poisson(session: Session, log: EventLog) -> list[str]:
+    kind = _judge(log).kind
+    if kind not in ("bursty", "regular"):
+        return []
+    how = "come in bursts" if kind == "bursty" else "are more evenly spaced than Poisson events"
+    note = f"The events of its link_log {how} (at the {LEVEL:.0%} level), which rate_uncertainty does not cover."
+    if 0 < (others := session.links - 1) < len(log.times):
+        seen = np.mean(log.times[others:] - log.times[:-others] <= session.packet_window)
+        expected = special.gammainc(others, log.rate * session.packet_window)
+        note += (
+            f" A share of {seen:.3g} of them end {session.links} links within a window, "
+            f"against {expected:.3g} on a Poisson link."
+        )
+    return [f"{note} Simulate the plan to see what the measured times do to it."]
