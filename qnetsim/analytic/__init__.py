@@ -1,1 +1,1 @@
-"""Pure mathematics: the packet law, allocation, the Markov chain and the completion law."""
+"""Pure mathematics: a packet law for each kind of link, allocation, the Markov chain and the completion law."""

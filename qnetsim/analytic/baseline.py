@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_law import PacketLaw
 
 
 def _unrounded_pgas(chance: Floats | float, instances: int, service_error: float) -> Floats:
@@ -21,7 +21,7 @@ def hoeffding_pgas(packet_probability: float, instances: int, service_error: flo
 
 
 def baseline_duration(
-    law: PacketLaw, min_separation: float, instances: int, service_error: float, shortest: float = 0.0
+    law: Law, min_separation: float, instances: int, service_error: float, shortest: float = 0.0
 ) -> float:
     """The PGA duration E ≥ ``shortest`` that minimises N·(E + m), with N not yet rounded. In seconds."""
 

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from qnetsim.analytic.law import Law, PacketTimes
 from qnetsim.analytic.numerics import Floats, binomial_mass, least_passing
-from qnetsim.analytic.packet_law import PacketLaw, PacketTimes
 
 MOST_PGAS = 10**12
 
-_partial_mean = lru_cache(maxsize=64)(PacketLaw.partial_mean)  # a plan and its baseline often share a duration
+
+@lru_cache(maxsize=64)  # a plan and its baseline often share a duration
+def _partial_mean(law: Law, duration: float) -> float:
+    return law.partial_mean(duration)
 
 
 class Timing(NamedTuple):
@@ -25,9 +28,13 @@ class Timing(NamedTuple):
     instances: int
 
     @property
-    def roomy(self) -> bool:
+    def always_free(self) -> bool:
         """Whether the nodes are always free in time, so that no policy ever acts."""
         return self.instances == 1 or self.duration + self.min_separation <= self.cycle * (1 + 1e-14)
+
+    @property
+    def roomy(self) -> bool:
+        return self.always_free
 
 
 class Completion(ABC):
@@ -112,7 +119,7 @@ class Completion(ABC):
 
     @cached_property
     def _mean_offset(self) -> float:
-        assert isinstance(self.law, PacketLaw)
+        assert isinstance(self.law, Law)
         return _partial_mean(self.law, self.timing.duration) / self.success
 
     def _last_offset(self, pgas: int | None) -> float:
@@ -147,8 +154,8 @@ class SkipCompletion(Completion):
 
     def __init__(self, law: PacketTimes, timing: Timing) -> None:
         duration, cycle, busy, instances = timing
-        always = 0 if timing.roomy else math.floor(busy / cycle)
-        threshold = duration if timing.roomy else min((always + 1) * cycle - busy, duration)
+        always = 0 if timing.always_free else math.floor(busy / cycle)
+        threshold = duration if timing.always_free else min((always + 1) * cycle - busy, duration)
         early, whole = law.hazard([threshold, duration]).tolist()
         super().__init__(law, timing, whole)
         self.late = max(math.exp(-early) * -math.expm1(early - whole) / self.success, 0.0)

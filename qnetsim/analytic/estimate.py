@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from qnetsim.analytic.completion import failures_needed
+from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_law import PacketLaw
 
 _LOG_HAZARDS = np.concatenate([np.linspace(-22, -4, 19, endpoint=False), np.linspace(-4, 6.5, 160)])
 _CELLS = 12
@@ -22,7 +22,7 @@ def _margins(packets: int, service_error: float) -> Floats:
 
 
 def estimate_pgas(
-    law: PacketLaw,
+    law: Law,
     policy: str,
     durations: Floats,
     cycles: Floats | float,
@@ -67,7 +67,7 @@ def estimate_pgas(
     return pgas
 
 
-def _resume_moments(law: PacketLaw, durations: Floats, cycles: Floats, busy: float) -> tuple[Floats, Floats]:
+def _resume_moments(law: Law, durations: Floats, cycles: Floats, busy: float) -> tuple[Floats, Floats]:
     """The long-run mean and variance of the PGAs per packet, from a coarse chain for each timing."""
     duration, cycle = durations[:, None], cycles[:, None]
     edges = duration * np.linspace(0, 1, _CELLS + 1)

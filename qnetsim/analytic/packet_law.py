@@ -1,9 +1,9 @@
-"""The law of the time that a PGA needs to produce a packet."""
+"""The packet law of a link whose arrivals are a Poisson process: the paper's case."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -12,28 +12,20 @@ from scipy import special
 
 from qnetsim import limits
 from qnetsim.analytic import scan
-from qnetsim.analytic.numerics import Floats, least_passing
-from qnetsim.errors import InputError
+from qnetsim.analytic.law import CERTAIN, SKETCH_LEVELS, Law, ShiftedLaw, hazard_from_chances
+from qnetsim.analytic.numerics import Floats
 from qnetsim.scenario import fields, units
 
-_CERTAIN = 690.0  # the cumulative hazard at which exp(−H) nears the smallest float
+__all__ = ["PacketLaw", "ShiftedLaw", "packet_law"]
 
+# Ten points fit the third window's hazard to about 1e-5, and each costs links² steps.
 _NODES = chebyshev.chebpts1(10)
 _DEGREES = np.arange(len(_NODES) + 1)
 # Takes a hazard's values at the nodes to the Chebyshev coefficients of its integral over the window.
 _INTEGRATE = chebyshev.chebint(np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1)), lbnd=-1) / 2
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(16)
-_LEVELS = np.exp(np.concatenate([np.linspace(-20, -6, 28, endpoint=False), np.linspace(-6, 4.4, 105)]))
-
-
-class PacketTimes(Protocol):
-    """What the completion law needs to know about packet times."""
-
-    def hazard(self, time: ArrayLike) -> Floats:
-        """The cumulative hazard −ln(1 − F), which keeps both tails of F precise."""
-
-    def landmarks(self, duration: float, count: int) -> Floats:
-        """Times before ``duration`` that are dense where packets are likely."""
+# The determinants keep their precision while the hazard at two windows lies between these.
+_RARE, _SURE = 1e-5, 75
 
 
 class _Tail(NamedTuple):
@@ -47,7 +39,7 @@ class _Tail(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PacketLaw:
+class PacketLaw(Law):
     """F(t): the chance that ``links`` arrivals at ``rate`` (Hz) fall within one ``window`` (s) by time t.
 
     The law is exact up to two windows and at three and four. In the third window it integrates
@@ -65,37 +57,6 @@ class PacketLaw:
             ("links", fields.count(limits.LINKS)),
         ):
             object.__setattr__(self, key, fields.argument(key, getattr(self, key), read))
-
-    @property
-    def z_score(self) -> float:
-        """How many standard deviations ``links`` lies above the mean count of a window."""
-        return (self.links - self._load) / math.sqrt(self._load)
-
-    def cdf(self, time: ArrayLike) -> Any:
-        """F at one time or an array of times, in seconds."""
-        return -np.expm1(-self.hazard(time))
-
-    def violation_probability(self, duration: float, ingress: ArrayLike) -> Any:
-        """The chance that a packet falls in the last ``ingress`` of a PGA of ``duration`` seconds."""
-        early = self.cdf((1 - np.asarray(ingress, dtype=float)) * duration)
-        return np.clip(1 - early / self.cdf(duration), 0, 1)
-
-    def quantile(self, probability: float) -> float:
-        """The PGA duration in seconds that yields a packet with this probability."""
-        if not 0 < probability < 1:
-            raise InputError(f"probability: must lie strictly between 0 and 1, not {probability}")
-        target = -math.log1p(-probability)
-        low = high = float(self.rough_time(target))
-        while self.hazard(high) < target and high < 1e300:
-            high *= 2
-        while self.hazard(low) >= target:
-            low /= 2
-        return least_passing(lambda time: target - float(self.hazard(time)), low, high, rtol=1e-12)
-
-    @cached_property
-    def mean(self) -> float:
-        """The mean packet time in seconds when a PGA is never cut short."""
-        return self.partial_mean(math.inf)
 
     def partial_mean(self, duration: float) -> float:
         """E[t · 1(t ≤ duration)], in seconds."""
@@ -119,13 +80,17 @@ class PacketLaw:
 
     def hazard(self, time: ArrayLike) -> Floats:
         """The cumulative hazard −ln(1 − F), which keeps both tails of F precise."""
-        return np.minimum(self._unbounded_hazard(time), _CERTAIN)
+        return np.minimum(self._unbounded_hazard(time), CERTAIN)
 
     def shifted_hazard(self, time: ArrayLike, side: int) -> Floats:
         """``hazard`` at the slow (−1) or the fast (+1) edge of its error."""
         if np.max(time) > 4 * self.window:  # stop before the difference of two huge terms turns to noise
             time = np.minimum(time, self.window * (4 + 1e4 / max(self._tail.slope_four, 1e-200)))
-        return np.minimum(self._unbounded_hazard(time) + side * self.hazard_error(time), _CERTAIN)
+        shifted = self._unbounded_hazard(time) + side * self.hazard_error(time)
+        if side < 0 and np.max(time) > 4 * self.window:
+            # However wide the margin, each two windows are a fresh chance of a packet.
+            shifted = np.maximum(shifted, np.floor(np.divide(time, 2 * self.window)) * self._at_two)
+        return np.minimum(shifted, CERTAIN)
 
     def _unbounded_hazard(self, time: ArrayLike) -> Floats:
         reach = np.maximum(np.asarray(time, dtype=float) / self.window, 0.0)
@@ -151,46 +116,25 @@ class PacketLaw:
         third, later = 5 * self._series[1] + self._tail.error / 20, 2 * self._tail.error + self._series[1]
         return third * np.minimum(np.maximum(20 * (reach - 2), 0), 1) + later * np.maximum(reach - 3, 0)
 
-    def rough_hazard(self, time: ArrayLike) -> Floats:
-        """``hazard`` to about 0.1% from a table: fast enough to search with."""
-        times, hazards = self.sketch
-        logs = np.log(np.maximum(time, 1e-300))
-        return np.exp(np.interp(logs, np.log(times), np.log(hazards), left=-_CERTAIN))
-
-    def rough_time(self, hazard: ArrayLike) -> Floats:
-        """The inverse of ``rough_hazard``."""
-        times, hazards = self.sketch
-        return np.exp(np.interp(np.log(hazard), np.log(hazards), np.log(times)))
-
-    def landmarks(self, duration: float, count: int) -> Floats:
-        """Times that split the packets of a PGA into ``count`` groups of about equal probability, and the tail."""
-        chance = max(-math.expm1(-float(self.rough_hazard(duration))), 1e-200)
-        hazards = np.append(-np.log1p(-chance * np.arange(1, count) / count), [6.0, 9.0, 14.0, 25.0])
-        return np.minimum(self.rough_time(hazards), duration)
-
     @cached_property
     def sketch(self) -> tuple[Floats, Floats]:
         """Rising times that cover all of the law worth using, and the cumulative hazard at each."""
-        rare = _LEVELS < 1
-        early = special.gammaincinv(self.links, -np.expm1(-_LEVELS[rare]))
-        reach = np.append(early, special.gammainccinv(self.links, np.exp(-_LEVELS[~rare]))) / self._load
+        rare = SKETCH_LEVELS < 1
+        early = special.gammaincinv(self.links, -np.expm1(-SKETCH_LEVELS[rare]))
+        reach = np.append(early, special.gammainccinv(self.links, np.exp(-SKETCH_LEVELS[~rare]))) / self._load
         if self.links > 1 and reach[-1] > 1:
-            later = 4 + (_LEVELS - self._tail.at_four) / max(self._tail.slope_four, 1e-200)
+            later = 4 + (SKETCH_LEVELS - self._tail.at_four) / max(self._tail.slope_four, 1e-200)
             reach = np.concatenate([reach[reach < 1], np.geomspace(1, 4, 40), later[later > 4]])
         times = reach * self.window
         return times, np.maximum(self.hazard(times), 1e-300)
 
-    @property
-    def _load(self) -> float:
-        return self.rate * self.window
-
     def _first(self, part: Floats) -> Floats:
         mean = self._load * part
-        return _from_chances(special.gammainc(self.links, mean), special.gammaincc(self.links, mean))
+        return hazard_from_chances(special.gammainc(self.links, mean), special.gammaincc(self.links, mean))
 
     def _second(self, part: Floats) -> Floats:
         batches = np.array_split(part, len(part) * self.links // 200_000 + 1) if len(part) > 100 else [part]
-        return np.concatenate([_from_chances(*scan.second_window(self.links, self._load, b)) for b in batches])
+        return np.concatenate([hazard_from_chances(*scan.second_window(self.links, self._load, b)) for b in batches])
 
     def _third(self, part: Floats) -> Floats:
         angles = np.arccos(2 * part - 1)
@@ -216,7 +160,7 @@ class PacketLaw:
         Near-certain ones leave less than 1e-32 to share out. The determinants lose their
         precision in both cases.
         """
-        return self.links == 1 or not 1e-5 < self._at_two < 75
+        return self.links == 1 or not _RARE < self._at_two < _SURE
 
     @cached_property
     def _tail(self) -> _Tail:
@@ -246,25 +190,7 @@ class PacketLaw:
         return series * (gathered / series.sum()), float(error)
 
 
-@dataclass(frozen=True)
-class ShiftedLaw:
-    """A packet law at the edge of its error: ``side`` is −1 for the slowest packets and +1 for the fastest."""
-
-    law: PacketLaw
-    side: int
-
-    def hazard(self, time: ArrayLike) -> Floats:
-        return self.law.shifted_hazard(time, self.side)
-
-    def landmarks(self, duration: float, count: int) -> Floats:
-        return self.law.landmarks(duration, count)
-
-
 @lru_cache(maxsize=8192)
 def packet_law(rate: float, window: float, links: int) -> PacketLaw:
     """A shared PacketLaw, so that sessions on the same hardware pay for its tables once."""
     return PacketLaw(rate, window, links)
-
-
-def _from_chances(some: Floats, none: Floats) -> Floats:
-    return np.where(some < 0.5, -np.log1p(-np.minimum(some, 0.5)), -np.log(np.maximum(none, 1e-305)))

@@ -3,7 +3,7 @@
 import math
 
 from qnetsim.analytic.completion import Completion, PreemptCompletion, SkipCompletion, Timing
-from qnetsim.analytic.packet_law import PacketLaw, PacketTimes
+from qnetsim.analytic.law import Law, PacketTimes
 from qnetsim.analytic.resume import ResumeCompletion
 
 CELLS = 256
@@ -13,7 +13,7 @@ def completion(
     law: PacketTimes, timing: Timing, policy: str, *, cells: int = CELLS, rounding: float = 0.5
 ) -> Completion:
     """The law of τ. ``cells`` and ``rounding`` matter only where ``resume`` has something to do."""
-    if timing.roomy or policy == "skip":
+    if timing.always_free or policy == "skip":
         return SkipCompletion(law, timing)
     if policy == "preempt":
         return PreemptCompletion(law, timing)
@@ -26,9 +26,9 @@ def completion(
     return ResumeCompletion(law, timing, cells=cells, rounding=rounding)
 
 
-def predicted_completion(law: PacketLaw, timing: Timing, policy: str) -> Completion | None:
+def predicted_completion(law: Law, timing: Timing, policy: str) -> Completion | None:
     """The law of τ for predictions; None if no affordable number of cells settles the mean of ``resume``."""
-    if policy != "resume" or timing.roomy:
+    if policy != "resume" or timing.always_free:
         return completion(law, timing, policy)
     coarse = completion(law, timing, policy, cells=CELLS // 2)
     for cells in (CELLS, 2 * CELLS, 4 * CELLS):

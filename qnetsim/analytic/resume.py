@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnetsim.analytic.completion import Completion, Timing
+from qnetsim.analytic.law import PacketTimes
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_law import PacketTimes
 
 _Complex = NDArray[Any]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 from qnetsim.analytic.baseline import baseline_duration, hoeffding_pgas
 from qnetsim.analytic.completion import MOST_PGAS, Timing
 from qnetsim.analytic.estimate import estimate_pgas
+from qnetsim.analytic.law import Law, ShiftedLaw
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_law import PacketLaw, ShiftedLaw
 from qnetsim.analytic.policies import completion
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.planning.links import law_for
@@ -32,7 +32,7 @@ class Refused(Exception):
 @dataclass(frozen=True, eq=False)
 class Demand:
     session: Session
-    law: PacketLaw
+    law: Law
     policy: str
     ends: tuple[str, str]
     route: Route | None
@@ -116,6 +116,6 @@ def make_demand(scenario: Scenario, session: Session, route: Route | None, table
     return demand
 
 
-def _fits(table: ViolationGrid, law: PacketLaw) -> bool:
+def _fits(table: ViolationGrid, law: Law) -> bool:
     pairs = ((table.rate, law.rate), (table.window, law.window), (table.links, law.links))
     return all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs)

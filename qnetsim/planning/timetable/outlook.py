@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from qnetsim.analytic.completion import Completion
-from qnetsim.analytic.packet_law import ShiftedLaw
+from qnetsim.analytic.law import ShiftedLaw
 from qnetsim.analytic.policies import completion, predicted_completion
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook

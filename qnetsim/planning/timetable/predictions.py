@@ -23,8 +23,7 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
     demand, slot = booking.demand, booking.slot
     session, law = demand.session, demand.law
     busy = session.min_separation
-    unhurried = SkipCompletion(law, demand.timing(reference.slot.duration, reference.slot.cycle))
-    baseline = _baseline(reference, unhurried)
+    baseline = describe_baseline(reference)
     chance = baseline.packet_probability if slot.duration == baseline.pga_duration else float(law.cdf(slot.duration))
     service_time = slot.pgas * (slot.duration + slot.separation)
     overrun = (slot.duration + busy - slot.cycle) / slot.duration
@@ -49,7 +48,7 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
         cycle_reduction=1 - slot.cycle / baseline.cycle,
         busiest_load=busiest_load,
         **_paper(booking, chance, baseline),
-        **_exact(booking, baseline, unhurried),
+        **_exact(booking, baseline, _baseline_completion(reference)),
         rate=law.rate,
         rate_uncertainty=demand.uncertainty,
         fidelity=demand.route.fidelity if demand.route else None,
@@ -61,8 +60,13 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
     )
 
 
-def _baseline(booking: Booking, law: Completion) -> Baseline:
-    slot = booking.slot
+def _baseline_completion(booking: Booking) -> Completion:
+    return SkipCompletion(booking.demand.law, booking.demand.timing(booking.slot.duration, booking.slot.cycle))
+
+
+def describe_baseline(booking: Booking) -> Baseline:
+    """The figures of a session's booking in Arqon's timetable."""
+    slot, law = booking.slot, _baseline_completion(booking)
     return Baseline(
         pga_duration=slot.duration,
         packet_probability=booking.demand.baseline[1],
@@ -94,7 +98,7 @@ def _paper(booking: Booking, chance: float, baseline: Baseline) -> dict[str, Any
     return dict(zip(_PAPER_KEYS, figures, strict=True))
 
 
-def _exact(booking: Booking, baseline: Baseline, unhurried: Completion) -> dict[str, Any]:
+def _exact(booking: Booking, baseline: Baseline, baseline_law: Completion) -> dict[str, Any]:
     demand, slot = booking.demand, booking.slot
     timing = demand.timing(slot.duration, slot.cycle)
     law = None if slot.disturbed else predicted_completion(demand.law, timing, demand.policy)
@@ -104,7 +108,7 @@ def _exact(booking: Booking, baseline: Baseline, unhurried: Completion) -> dict[
     figures = (
         mean,
         1 - mean / baseline.expected_session_time,
-        1 - uncapped / unhurried.mean_time(None) if math.isfinite(uncapped) else None,
+        1 - uncapped / baseline_law.mean_time(None) if math.isfinite(uncapped) else None,
         law.shortfall(slot.pgas),
     )
     return dict(zip(_EXACT_KEYS, figures, strict=True))

@@ -40,8 +40,8 @@ def plan_alone(demand: Demand) -> list[Slot]:
     plans = _Search(demand, session.separation).plans()
     if demand.policy == "preempt" and session.separation is None and session.pga_duration is None:
         # The end of a PGA then serves the last packet only. Dropping it saves much link time.
-        thrifty = _Search(demand, session.min_separation).plans(TOLERANCE * min(map(service_time, plans)))
-        plans = thrifty + plans
+        trimmed = _Search(demand, session.min_separation).plans(TOLERANCE * min(map(service_time, plans)))
+        plans = trimmed + plans
     return plans
 
 

@@ -1,0 +1,150 @@
+"""Averages over an uncertain rate: a gamma-distributed factor of mean 1 and standard deviation ``uncertainty``.
+
+A higher rate never hurts a session. So cutting the factor's range into cells, and judging each
+cell by its left end, bounds a chance of failure from above; its right end bounds it from below.
+"""
+
+import math
+from bisect import bisect
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import hermite_e, legendre
+from numpy.typing import ArrayLike
+from scipy import special
+
+from qnetsim.analytic.numerics import Floats
+
+# Below this, scipy's incomplete gamma function loses its far tails, while the cube root is normal to about 1e-5.
+_NEARLY_NORMAL = 2e-3
+_NEGLIGIBLE = 1e-34  # no chance is resolved more finely, as the completion laws end near here
+_SETTLED = 2e-3  # bounds this close, relatively, need no more cells
+_OUTER_PRIORITY = 30  # nothing is interpolated in the two unbounded cells, so they must hold far less of the doubt
+_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
+
+
+def factor_at(uncertainty: float, score: ArrayLike) -> Floats:
+    """The factor at the quantile of a standard normal ``score``."""
+    score = np.asarray(score, dtype=float)
+    if uncertainty < _NEARLY_NORMAL:
+        return (1 - uncertainty**2 / 9 + score * uncertainty / 3) ** 3
+    shape, tail = uncertainty**-2, special.ndtr(-np.abs(score))
+    return np.where(score < 0, special.gammaincinv(shape, tail), special.gammainccinv(shape, tail)) / shape
+
+
+def chance_below(uncertainty: float, factor: ArrayLike) -> Floats:
+    """The distribution function of the factor."""
+    if uncertainty < _NEARLY_NORMAL:
+        return special.ndtr((np.cbrt(factor) - 1 + uncertainty**2 / 9) * 3 / uncertainty)
+    return special.gammainc(uncertainty**-2, np.divide(factor, uncertainty**2))
+
+
+def left_ends(uncertainty: float, service_error: float, *, step: float = 0.1) -> tuple[Floats, Floats]:
+    """Rising factors and their weights, for an upper bound on a chance of about ``service_error``.
+
+    The first factor is 0, where the session fails for sure, and weighs a hundredth of the service
+    error. Cells are ``step`` standard deviations wide, which costs as much as a rate lower by half of that.
+    """
+    if not uncertainty:
+        return np.ones(1), np.ones(1)
+    lowest = special.ndtri(service_error / 100)
+    scores = np.arange(lowest, max(special.ndtri(service_error), 0) + 3, step)
+    return np.append(0.0, factor_at(uncertainty, scores)), np.diff(special.ndtr(scores), prepend=0, append=1)
+
+
+def quadrature(uncertainty: float, points: int = 9) -> tuple[Floats, Floats]:
+    """Rising factors and their weights, for the mean of anything that varies smoothly with the rate."""
+    if not uncertainty:
+        return np.ones(1), np.ones(1)
+    scores, weights = hermite_e.hermegauss(points)
+    return factor_at(uncertainty, scores), weights / weights.sum()
+
+
+class Cells:
+    """The mean of ``chance(factor)``, which falls as the factor rises, from ``count`` evaluations of it.
+
+    It keeps halving the cell in which the two bounds differ most, so the cells crowd where the
+    outcome is decided, however far out in the tail or however abrupt that is. Factors come from
+    one fixed lattice, so a caller can cache its work by factor. ``scale`` multiplies the mean rate.
+    """
+
+    def __init__(self, chance: Callable[[float], float], uncertainty: float, count: int, *, scale: float = 1.0) -> None:
+        self._uncertainty, self._scale = uncertainty, scale
+        # A place is ln(factor)/uncertainty: roughly a number of standard deviations.
+        centre = 2.0 * round(math.log(scale) / uncertainty / 2)
+        self.places: list[float] = []
+        self._values, self._below = [1.0, 0.0], [0.0, 1.0]  # both also hold the factors 0 and infinity
+        place = centre
+        for _ in range(count):
+            index = bisect(self.places, place)
+            self.places.insert(index, place)
+            self._values.insert(index + 1, chance(self.factor(place)))
+            self._below.insert(index + 1, _below(uncertainty, self.factor(place) / scale))
+            below, values = self._below, self._values
+            doubts = [(below[i + 1] - below[i]) * (values[i] - values[i + 1]) for i in range(len(below) - 1)]
+            doubts[0], doubts[-1] = _OUTER_PRIORITY * doubts[0], _OUTER_PRIORITY * doubts[-1]
+            if sum(doubts) <= max(_SETTLED * min(self.lower, 1 - self.upper), _NEGLIGIBLE):
+                break
+            place = self._split(doubts.index(max(doubts)), centre)
+
+    def _split(self, cell: int, centre: float) -> float:
+        if 0 < cell < len(self.places):
+            return (self.places[cell - 1] + self.places[cell]) / 2
+        # Step outwards, and faster in the long left tail of a wide law.
+        edge, direction = (self.places[0], -1) if cell == 0 else (self.places[-1], 1)
+        return edge + direction * (2.0 if abs(edge - centre) < 8 else abs(edge - centre))
+
+    def factor(self, place: float) -> float:
+        return math.exp(self._uncertainty * place)
+
+    @property
+    def left_ends(self) -> tuple[list[float], Floats]:
+        """Each cell's least factor, starting with 0, and its weight."""
+        return [0.0, *map(self.factor, self.places)], np.diff(self._below)
+
+    @property
+    def upper(self) -> float:
+        return self._weighted(self._values[:-1])
+
+    @property
+    def lower(self) -> float:
+        return self._weighted(self._values[1:])
+
+    def _weighted(self, values: list[float]) -> float:
+        return sum((b - a) * value for a, b, value in zip(self._below, self._below[1:], values, strict=False))
+
+    @property
+    def mean(self) -> float:
+        """The best estimate. A chance's normal score is nearly linear in the place, so that is interpolated."""
+        values, weights = np.array(self._values[1:-1]), np.diff(self._below)
+        scores = special.ndtri(np.clip(values, _NEGLIGIBLE, 1 - 1e-15))
+        means = cell_means(self._uncertainty, np.array(self.places), scores, special.ndtr, self._scale)
+        total = weights[0] * values[0] + weights[1:-1] @ means + weights[-1] * values[-1]
+        return float(min(max(total, self.lower), self.upper))
+
+
+@lru_cache(maxsize=4096)
+def _below(uncertainty: float, factor: float) -> float:
+    return float(chance_below(uncertainty, factor))
+
+
+def cell_means(
+    uncertainty: float, places: Floats, values: Floats, link: Callable[[Floats], Floats], scale: float = 1.0
+) -> Floats:
+    """The mean of ``link(value)`` between each two places, with the values joined by a cubic that never overshoots."""
+    if len(places) < 2:
+        return np.zeros(0)
+    widths, rises = np.diff(places), np.diff(values)
+    chords = rises / widths
+    # Each slope is that of the parabola through three points, held within Fritsch and Carlson's limit.
+    slopes = np.concatenate([chords[:1], np.gradient(values, places)[1:-1], chords[-1:]])
+    limit = 3 * np.minimum(np.abs(chords[:-1]), np.abs(chords[1:])) * (chords[:-1] * chords[1:] > 0)
+    slopes[1:-1] = np.clip(slopes[1:-1], -limit, limit)
+    part = (_GAUSS_POINTS[:, None] + 1) / 2
+    bend = (slopes[:-1] * widths - rises) * (1 - part) - (slopes[1:] * widths - rises) * part
+    curve = values[:-1] + part * rises + part * (1 - part) * bend
+    logs = uncertainty * (places[:-1] + part * widths) - math.log(scale)
+    log_density = (logs - np.expm1(logs)) / uncertainty**2
+    density = _GAUSS_WEIGHTS[:, None] * np.exp(log_density - log_density.max(axis=0))
+    return (density * link(curve)).sum(axis=0) / density.sum(axis=0)
