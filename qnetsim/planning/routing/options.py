@@ -1,6 +1,8 @@
 """The routes that a session may take."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 from qnetsim.analytic.violation_grid import ViolationGrid
@@ -21,16 +23,30 @@ def route_options(
     scenario: Scenario, session: Session, router: Router | None, tables: tuple[ViolationGrid, ...]
 ) -> Options:
     """Raises Refused if the session has no route, or practically never succeeds on its best."""
-    route = _route(router, scenario.end_nodes(session), session.min_fidelity or 0.0) if router else None
-    return Options(make_demand(scenario, session, route, tables), list)
+    if router is None or scenario.network is None:
+        return Options(make_demand(scenario, session, None, tables), list)
+    pin = [scenario.network.names.find(name) for name in session.route] if session.route else None
+    min_fidelity = session.min_fidelity or 0.0
+    route = _route(router, scenario.end_nodes(session), min_fidelity, pin)
+
+    @cache
+    def detours() -> list[Demand]:
+        demands = []
+        for detour in router.detours(route, min_fidelity):
+            with suppress(Refused):
+                demands.append(make_demand(scenario, session, detour, tables))
+        return demands
+
+    # A log was measured on one route, and says nothing of any other.
+    return Options(make_demand(scenario, session, route, tables), list if pin or session.link_log else detours)
 
 
-def _route(router: Router, ends: tuple[str, str], min_fidelity: float) -> Route:
-    if route := router.fastest(ends, min_fidelity):
+def _route(router: Router, ends: tuple[str, str], min_fidelity: float, pin: list[str] | None) -> Route:
+    if route := router.fastest(ends, min_fidelity, pin):
         return route
-    if purest := router.purest(ends):
+    if purest := router.purest(ends, pin):
         raise Refused(
-            f"fidelity: the best route from {ends[0]} to {ends[1]} reaches {purest.fidelity:.6g}, "
-            f"below min_fidelity = {min_fidelity:g}"
+            f"fidelity: the {'pinned' if pin else 'best'} route from {ends[0]} to {ends[1]} reaches "
+            f"{purest.fidelity:.6g}, below min_fidelity = {min_fidelity:g}"
         )
     raise Refused(f"no route from {ends[0]} to {ends[1]}")

@@ -3,11 +3,16 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from qnetsim.errors import InputError
 from qnetsim.scenario.network import Network
+
+_MOST_DETOURS = 7  # each costs a search and a packet law, and few nodes have more neighbours than this
+_REMEMBERED = 100_000  # partial routes; searches from one node meet the same ones again and again
 
 
 class Hop(NamedTuple):
@@ -37,8 +42,23 @@ class Route(NamedTuple):
     fidelity: float
 
 
+_Rank = Callable[[float, int, float], tuple[float, ...]]
+
+
+def _by_rate(rate: float, hops: int, fidelity: float) -> tuple[float, ...]:
+    return -rate, hops, -fidelity
+
+
+def _by_fidelity(rate: float, hops: int, fidelity: float) -> tuple[float, ...]:
+    return -fidelity, hops, -rate
+
+
 class Router:
-    """Best-first search for routes. It relies on a longer route never being faster or better."""
+    """Best-first search for routes. It relies on a longer route never being faster or better.
+
+    Partial routes grow from one end, best first. One is dropped when another has reached the same
+    node with no less rate, no less fidelity and no more hops.
+    """
 
     def __init__(self, network: Network, model: PathModel) -> None:
         self._model, self._swap = model, network.swap_probability
@@ -48,18 +68,46 @@ class Router:
             first, second = link.nodes
             self._neighbours[first].append((second, index))
             self._neighbours[second].append((first, index))
+        self._figures = lru_cache(_REMEMBERED)(self._exact_and_rounded)
 
-    def fastest(self, ends: tuple[str, str], min_fidelity: float) -> Route | None:
-        """The best rate that meets ``min_fidelity``; ties go to fewer hops, more fidelity, then node names."""
-        return self._search(ends, min_fidelity, lambda rate, hops, fidelity: (-rate, hops, -fidelity))
+    def fastest(self, ends: tuple[str, str], min_fidelity: float, pin: Sequence[str] | None = None) -> Route | None:
+        """The best rate that meets ``min_fidelity``; ties go to fewer hops, more fidelity, then node names.
 
-    def purest(self, ends: tuple[str, str]) -> Route | None:
-        return self._search(ends, 0.0, lambda rate, hops, fidelity: (-fidelity, hops, -rate))
+        A ``pin`` gives the nodes, in either direction, which leaves only a choice among parallel links.
+        """
+        return self._search(ends, min_fidelity, _by_rate, pin=pin)
+
+    def purest(self, ends: tuple[str, str], pin: Sequence[str] | None = None) -> Route | None:
+        return self._search(ends, 0.0, _by_fidelity, pin=pin)
+
+    def detours(self, route: Route, min_fidelity: float) -> list[Route]:
+        """The fastest ways round each node on the way, and then ways that share no such node with each other."""
+        ends, relays = (route.nodes[0], route.nodes[-1]), sorted(route.nodes[1:-1])
+        found: list[Route] = []
+        for relay in relays:
+            if all(relay in detour.nodes for detour in found):
+                found += filter(None, [self._search(ends, min_fidelity, _by_rate, avoid={relay})])
+        avoid = set(relays)
+        while found and len(found) < _MOST_DETOURS:
+            if not (detour := self._search(ends, min_fidelity, _by_rate, avoid=avoid)):
+                break
+            found += [detour] if detour not in found else []
+            if len(detour.links) == 1:  # it holds the end nodes alone, so nothing can conflict less
+                break
+            avoid.update(detour.nodes[1:-1])
+        return found[:_MOST_DETOURS]
 
     def _search(
-        self, ends: tuple[str, str], min_fidelity: float, rank: Callable[[float, int, float], tuple[float, ...]]
+        self,
+        ends: tuple[str, str],
+        min_fidelity: float,
+        rank: _Rank,
+        *,
+        avoid: Collection[str] = (),
+        pin: Sequence[str] | None = None,
     ) -> Route | None:
         source, target = sorted(ends)  # both directions get the same route
+        steps = {*pairwise(pin), *pairwise(reversed(pin))} if pin else None
         queue: list[tuple[tuple[float, ...], Route]] = [((0, 0, 0), Route((source,), (), math.inf, 1.0))]
         settled: dict[str, list[tuple[float, ...]]] = defaultdict(list)
         while queue:
@@ -69,17 +117,22 @@ class Router:
                 if source == ends[0]:
                     return route
                 return route._replace(nodes=route.nodes[::-1], links=route.links[::-1])
-            if any(all(a <= b for a, b in zip(old, key, strict=True)) for old in settled[here]):
+            if any(old[0] <= key[0] and old[1] <= key[1] and old[2] <= key[2] for old in settled[here]):
                 continue
             settled[here].append(key)
             for node, link in self._neighbours[here]:
-                if node not in route.nodes:
-                    links = (*route.links, link)
-                    rate, fidelity = self._evaluate(links)
-                    if _rounded(fidelity) >= min_fidelity:
-                        order = rank(_rounded(rate), len(links), _rounded(fidelity))
-                        heapq.heappush(queue, (order, Route((*route.nodes, node), links, rate, fidelity)))
+                if node in route.nodes or node in avoid or (steps and (here, node) not in steps):
+                    continue
+                links = (*route.links, link)
+                rate, fidelity, rounded_rate, rounded_fidelity = self._figures(links)
+                if rounded_fidelity >= min_fidelity:
+                    order = rank(rounded_rate, len(links), rounded_fidelity)
+                    heapq.heappush(queue, (order, Route((*route.nodes, node), links, rate, fidelity)))
         return None
+
+    def _exact_and_rounded(self, links: tuple[int, ...]) -> tuple[float, float, float, float]:
+        rate, fidelity = self._evaluate(links)
+        return rate, fidelity, _rounded(rate), _rounded(fidelity)
 
     def _evaluate(self, links: tuple[int, ...]) -> tuple[float, float]:
         result = self._model([self._hops[link] for link in links], self._swap)
