@@ -2,8 +2,16 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable
 from types import ModuleType
+
+# A file with more mistakes than this has a few kinds of them, many times over.
+MOST_PROBLEMS = 100
+_LONGEST_PROBLEM = 2000
+
+# Controls, what reorders or breaks a line, halves of characters, and what XML forbids.
+_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 class QnetsimError(Exception):
@@ -18,7 +26,8 @@ class InputError(QnetsimError, ValueError):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(self.problems)
+        lines = [_shortened(problem) for problem in self.problems[:MOST_PROBLEMS]]
+        return "\n".join(lines + ["and more of the like"] * (len(self.problems) > MOST_PROBLEMS))
 
     def within(self, place: str) -> "InputError":
         """The same problems, each prefixed with where it was found."""
@@ -27,6 +36,17 @@ class InputError(QnetsimError, ValueError):
 
 class QnetsimWarning(UserWarning):
     """The result stands, but it may not be what the user expects."""
+
+
+def _shortened(problem: str) -> str:
+    """A problem may quote a value of any size."""
+    half = _LONGEST_PROBLEM // 2
+    return problem if len(problem) <= _LONGEST_PROBLEM else f"{problem[:half]} … {problem[-half:]}"
+
+
+def visible(text: object) -> str:
+    """One line of a user's text, safe to show: what would steer a terminal or break a page is spelled out."""
+    return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

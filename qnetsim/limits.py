@@ -29,11 +29,11 @@ class Limit:
             pass
         raise InputError(f"{self.variable} must be a positive number, not {text!r}")
 
-    def check(self, amount: float) -> None:
-        """Raise an InputError if ``amount`` is past the limit."""
+    def check(self, amount: float, *, so_far: bool = False) -> None:
+        """Raise an InputError if ``amount`` is past the limit. ``so_far`` says that counting has not finished."""
         if not amount <= self.value:
             raise InputError(
-                f"{_count(amount)} {self.what} is past the limit of {_count(self.value)}: "
+                f"{_count(amount)}{' or more' * so_far} {self.what} is past the limit of {_count(self.value)}: "
                 f"{self.advice}, or raise the limit with the environment variable {self.variable}"
             )
 
@@ -43,10 +43,14 @@ def _count(amount: float) -> str:
 
 
 FILE_BYTES = Limit("FILE_BYTES", 2e7, "bytes in one input file", "use a smaller file")
+SCENARIO_VALUES = Limit(
+    "SCENARIO_VALUES", 1e6, "keys and values in a scenario file", "move the network to a topology file"
+)
 SESSIONS = Limit("SESSIONS", 5_000, "sessions", "split the scenario")
 INSTANCES = Limit("INSTANCES", 1e7, "instances", "ask for fewer")
 LINKS = Limit("LINKS", 2_000, "links in a packet", "ask for fewer")
 NETWORK_LINKS = Limit("NETWORK_LINKS", 50_000, "links in a network", "use part of the network")
+NETWORK_NODES = Limit("NETWORK_NODES", 100_000, "nodes in a network", "use part of the network")
 TRIALS = Limit("TRIALS", 1e7, "trials", "ask for fewer trials")
 TRIAL_ROWS = Limit("TRIAL_ROWS", 2e7, "rows of trial results", "ask for fewer trials or sessions")
 ARRIVALS = Limit("ARRIVALS", 2e11, "expected arrivals and PGAs", "ask for fewer trials or instances")

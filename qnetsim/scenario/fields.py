@@ -1,6 +1,7 @@
 """The kinds of value that a scenario key can take."""
 
 import numbers
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -14,6 +15,8 @@ from qnetsim.scenario import units
 
 # Products of two values in this range stay far from overflow and underflow.
 _SMALLEST, _LARGEST = 1e-12, 1e12
+
+CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def word(text: object) -> str:
@@ -88,7 +91,7 @@ def name(value: object) -> str:
         raise InputError("a name cannot be empty")
     if len(text) > 200:
         raise InputError("a name can have at most 200 characters")
-    if any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+    if CONTROL.search(text):
         raise InputError(f"{text!r} has a control character; remove it")
     return text
 

@@ -13,6 +13,9 @@ from qnetsim.scenario.fields import argument, choose, word
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.table import entries
 from qnetsim.scenario.text import read_text
+from qnetsim.scenario.toml_size import check_size
+from qnetsim.scenario.topology import TOPOHUB
+from qnetsim.scenario.topology.attributes import LEAST_LOSS
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -32,6 +35,10 @@ def dump_scenario(scenario: Scenario) -> str:
 
     data = scenario.to_dict()
     data["session"] = data.pop("sessions")
+    network = data.get("network", {})
+    for table in (network, *network.get("links", ())):
+        if 0 < table.get("attenuation", 0) < LEAST_LOSS:  # without its unit, it would be doubted when read again
+            table["attenuation"] = f"{table['attenuation']!r} dB/km"
     # The reader tidies these two characters away unless they are escaped.
     return re.sub("[\xa0\ufeff]", lambda found: f"\\u{ord(found[0]):04X}", tomli_w.dumps(data))
 
@@ -54,15 +61,27 @@ def example_path(name: str) -> Path:
     return known[argument("example", str(name).removesuffix(".toml"), lambda text: choose(text, known))]
 
 
+def example_text(name: str) -> str:
+    """An example's TOML, with any log named by its full path so that a copy works in any folder."""
+    path = example_path(name)
+
+    def located(found: re.Match[str]) -> str:
+        return found[1] + json.dumps((path.parent / found[2]).resolve().as_posix(), ensure_ascii=False)
+
+    return re.sub(r'(?m)^(link_log = (?:\{ *file = )?)"([^"]+)"', located, path.read_text(encoding="utf-8"))
+
+
 def example(name: str) -> Scenario:
     """One of the packaged scenarios, which ``qnetsim example`` lists."""
     return load_scenario(example_path(name))
 
 
 def _parse(text: str) -> dict[str, Any]:
+    text = text.replace("\N{NO-BREAK SPACE}", " ")
+    check_size(text)
     # Headers are brought to one spelling first, or [[Session]] and [[session]] would be two arrays.
     header = re.compile(r"^([ \t]*\[\[?)([A-Za-z. \t]+)(\]\]?[ \t]*(?:#.*)?)$", re.MULTILINE)
-    text = header.sub(lambda m: m[1] + m[2].lower() + m[3], text.replace("\N{NO-BREAK SPACE}", " "))
+    text = header.sub(lambda m: m[1] + m[2].lower() + m[3], text)
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -73,7 +92,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 def _hint(text: str, message: str) -> str:
     place = re.search(r"line (\d+)", message)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()
+    line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:500]
     for pattern, mend in (
         (r"[“”‘’„]", 'use straight quotes (")'),
         (r"=\s*[\d.]+,\d", "use a point for decimals and no thousands mark"),
@@ -93,7 +112,7 @@ def _locate_files(data: dict[str, Any], folder: Path) -> None:
         for key, value in table.items():
             if word(key) == wanted and isinstance(value, str):
                 name = value.strip()
-                if not name.lower().startswith("topohub:"):
+                if not name.lower().startswith(TOPOHUB):
                     name = str(folder / os.path.expanduser(name.replace("\\", "/")))  # noqa: PTH111 (Path's raises)
                 table[key] = name
 

@@ -1,85 +1,35 @@
-"""A network: its nodes, its links, and how a link's length sets its rate and fidelity."""
+"""A network: its links, and how a link's length sets its rate and fidelity."""
 
-import difflib
-import math
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import PlainValidator, SkipValidation
+from pydantic import PlainValidator, PrivateAttr, SkipValidation
 
 from qnetsim import limits
-from qnetsim.errors import InputError
+from qnetsim.errors import MOST_PROBLEMS, InputError
 from qnetsim.scenario import fields, units
-from qnetsim.scenario.fields import Fidelity, Length, Loss, Name, Pair, Rate
+from qnetsim.scenario.fields import Fidelity, Length, Loss, Pair, Rate
+from qnetsim.scenario.nodes import Node, NodeNames, distance
 from qnetsim.scenario.table import Table, build, entries, peek
-
-_EARTH_RADIUS_KM = 6371.0
-_Coordinate = Annotated[float, PlainValidator(fields.between(-1e12, 1e12, units.PLAIN))]
-
-
-class Node(Table):
-    """A node, named by ``name`` or ``id``. Coordinates are in degrees."""
-
-    _aliases: ClassVar[dict[str, str]] = {"label": "name", "lon": "longitude", "lat": "latitude"}
-
-    id: Name
-    name: Name
-    longitude: _Coordinate | None = None
-    latitude: _Coordinate | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
-
-    @classmethod
-    def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
-        either = values.get("name", values.get("id"))
-        return {"id": "?"} | values if either is None else {"id": either, "name": either} | values
+from qnetsim.scenario.topology import read_topology
+from qnetsim.scenario.topology.attributes import LEAST_LOSS, Rows, link_title
 
 
 class Link(Table):
-    """A link between two ``nodes``, with its length in km, its rate in hertz and its fidelity."""
+    """A link between two ``nodes``: its length in km, rate in hertz, fidelity, and attenuation in dB/km."""
 
     nodes: Pair
     length: Length | None = None
     rate: Rate | None = None
     fidelity: Fidelity | None = None
+    attenuation: Loss | None = None
 
     if TYPE_CHECKING:
 
         def __init__(self, /, **data: Any) -> None: ...
-
-
-class NodeNames:
-    """Finds a node by its label, its id or ``label#id``, and gives each node one unambiguous name."""
-
-    def __init__(self, nodes: Sequence[Node]) -> None:
-        self._matches: dict[str, list[Node]] = defaultdict(list)
-        for node in nodes:
-            for spelling in dict.fromkeys((node.name, node.id, _full_name(node))):
-                self._matches[spelling].append(node)
-        self.by_id = {n.id: n.name if len(self._matches[n.name]) == 1 else _full_name(n) for n in nodes}
-
-    def find(self, text: str) -> str:
-        matches = self._matches.get(text) or [
-            node for key, nodes in self._matches.items() if key.casefold() == text.casefold() for node in nodes
-        ]
-        found = list({node.id: node for node in matches}.values())
-        if len(found) == 1:
-            return self.by_id[found[0].id]
-        if found:
-            candidates = ", ".join(repr(_full_name(node)) for node in found)
-            raise InputError(f"{text!r} is ambiguous: it names {len(found)} nodes; write one of {candidates}")
-        names = list(self.by_id.values())
-        near = difflib.get_close_matches(text, names, n=5) or names
-        listed = ", ".join(map(repr, near[:20])) + (", …" if len(near) > 20 else "")
-        raise InputError(f"the network has no node {text!r}; candidates: {listed}")
-
-
-def _full_name(node: Node) -> str:
-    return f"{node.name}#{node.id}"
 
 
 class Network(Table):
@@ -89,6 +39,7 @@ class Network(Table):
     """
 
     _aliases: ClassVar[dict[str, str]] = {"topology": "topology", "node": "nodes", "link": "links"}
+    _doubts: dict[str, list[str]] = PrivateAttr()  # about how a key was read, by that key
 
     link_rate: Rate | None = None
     source_rate: Rate = 1000.0
@@ -100,33 +51,41 @@ class Network(Table):
     nodes: SkipValidation[tuple[Node, ...]] = ()
     links: SkipValidation[tuple[Link, ...]] = ()
 
-    def __init__(self, /, **data: Any) -> None:
-        super().__init__(**data)
-        self._given.update(nodes=self.nodes, links=self.links)
-        lacking = [link for link in self.links if link.length is None and self._needs_length(link)]
-        if lacking:
-            others = f" (nor have {len(lacking) - 1} more links)" if len(lacking) > 1 else ""
-            raise InputError(
-                f"link {_title(lacking[0].nodes)} has no length, and its nodes have no coordinates in "
-                f"degrees{others}; give a length in km, or a rate (link_rate sets it for all links)"
-            )
+    if TYPE_CHECKING:
+
+        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         nodes, links = entries(values.get("nodes", ())), entries(values.get("links", ()))
-        read_links: list[dict[str, Any]] = []
+        read = Rows([], [], [])
         try:
             if "topology" in values:
-                from qnetsim.scenario.topology import read_topology  # networkx is slow to import
-
-                read_nodes, read_links = read_topology(values.pop("topology"))
-                nodes = read_nodes + nodes
-            limits.NETWORK_LINKS.check(len(links) + len(read_links))
+                read = read_topology(values.pop("topology"))
+            limits.NETWORK_LINKS.check(len(links) + len(read.links))
+            limits.NETWORK_NODES.check(len(nodes) + len(read.nodes))
         except InputError as error:
             problems += error.within("topology").problems
             return values | {"nodes": (), "links": ()}
-        values["nodes"], values["links"] = _assemble(nodes, read_links, links, problems)
+        values["nodes"], values["links"] = _assemble(read.nodes + nodes, read.links, links, problems)
+        values["_doubts"] = {
+            "attenuation": _small_losses([values], "[network]"),
+            "links": read.notes + _small_losses(links, "[[network.link]]"),
+        }
         return values
+
+    def _finish(self, values: dict[str, Any]) -> None:
+        self._given.update(nodes=self.nodes, links=self.links)
+        self._doubts = values["_doubts"]
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some keys changed; ``None`` removes a key. A new ``topology`` replaces all nodes and links."""
+        changes = {self.key(key) or key: value for key, value in changes.items()}
+        if changes.get("topology") is not None:
+            changes = {"nodes": None, "links": None} | changes
+        copy = super().replace(**changes)
+        copy._doubts |= {key: doubts for key, doubts in self._doubts.items() if key not in changes}
+        return copy
 
     @cached_property
     def names(self) -> NodeNames:
@@ -134,27 +93,96 @@ class Network(Table):
 
     @cached_property
     def joined(self) -> frozenset[frozenset[str]]:
-        """The pairs of nodes that have a link."""
+        """The pairs of nodes that have a link, usable or not."""
         return frozenset(frozenset(link.nodes) for link in self.links)
 
-    def _needs_length(self, link: Link) -> bool:
-        return not (link.rate or self.link_rate) or bool(self.depolarization and link.fidelity is None)
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What may not be as the user expects. A plan has these among its warnings."""
+        notes = [note for doubts in self._doubts.values() for note in doubts]
+        if unusable := [link for link in self.links if not self.usable(link)]:
+            notes.append(f"left out of routing: {_without_length(unusable)}")
+        return tuple(notes)
+
+    def usable(self, link: Link) -> bool:
+        """Whether routes may take a link. They may not if its rate or fidelity needs a length that is unknown."""
+        if link.length is not None:
+            return True
+        return bool(link.rate or self.link_rate) and (link.fidelity is not None or not self.depolarization)
 
     def rate_of(self, link: Link) -> float:
-        """A link's rate in hertz: its own, or ``link_rate``, or what its length leaves of ``source_rate``."""
-        return link.rate or self.link_rate or self.source_rate * _remaining(self.attenuation, link)
+        """A usable link's rate in hertz: its own, or ``link_rate``, or what its length leaves of ``source_rate``."""
+        if not self.usable(link):
+            return 0.0
+        attenuation = self.attenuation if link.attenuation is None else link.attenuation
+        return link.rate or self.link_rate or self.source_rate * _remaining(attenuation, link)
 
     def fidelity_of(self, link: Link) -> float:
         """A link's fidelity: its own, or ``link_fidelity`` after depolarization along its length."""
         return link.fidelity or 0.25 + (self.link_fidelity - 0.25) * _remaining(self.depolarization, link)
+
+    def lacking_length(self, stops: Sequence[str], *, pinned: bool = False) -> str | None:
+        """Why a demand is refused, if links of unknown length are all that keeps it from a route.
+
+        ``stops`` are its two end nodes or, if ``pinned``, each node of its route.
+        """
+        if pinned:
+            choices = [self._neighbours[a].get(b) for a, b in pairwise(stops)]
+            needed = [link for link in choices if link and not self.usable(link)]
+        else:
+            needed = self._fewest_unusable(*stops)
+        return f"no route from {stops[0]} to {stops[-1]}: {_without_length(needed)}" if needed else None
+
+    @cached_property
+    def _neighbours(self) -> dict[str, dict[str, Link]]:
+        """A link to each neighbour of each node: a usable one, if any is."""
+        found: dict[str, dict[str, Link]] = defaultdict(dict)
+        for link in sorted(self.links, key=self.usable):
+            first, second = link.nodes
+            found[first][second] = found[second][first] = link
+        return found
+
+    def _fewest_unusable(self, source: str, target: str) -> list[Link]:
+        """The unusable links of the path that has fewest: a breadth-first search that takes usable links first."""
+        came_by: dict[str, Link | None] = {}
+        queue: deque[tuple[str, Link | None]] = deque([(source, None)])
+        while queue and target not in came_by:
+            here, step = queue.popleft()
+            if here not in came_by:
+                came_by[here] = step
+                for node, link in self._neighbours[here].items():
+                    (queue.appendleft if self.usable(link) else queue.append)((node, link))
+        path, here = [], target
+        while step := came_by.get(here):
+            path.append(step)
+            here = step.nodes[step.nodes[0] == here]
+        return [link for link in reversed(path) if not self.usable(link)]
 
 
 def _remaining(loss: float, link: Link) -> float:
     return 10 ** (-loss * (link.length or 0.0) / 10)
 
 
-def _title(ends: object) -> str:
-    return " – ".join(map(repr, entries(ends)))
+def _without_length(links: Sequence[Link], most: int = 5) -> str:
+    listed = ", ".join(link_title(link.nodes) for link in links[:most])
+    listed += f" and {len(links) - most:,} more" * (len(links) > most)
+    subject = f"link {listed} has" if len(links) == 1 else f"links {listed} have"
+    return (
+        f"{subject} no length, nor coordinates in degrees at both ends; "
+        "give a length in km, or a rate (link_rate sets it for all links) and, with depolarization, a fidelity"
+    )
+
+
+def _small_losses(tables: list[Any], place: str) -> list[str]:
+    """A note if any table was written with an attenuation that may have been meant in dB/m."""
+    for table in tables:
+        value = None if isinstance(table, Link) else peek(table, "attenuation")
+        if units.is_bare(value) and 0 < (loss := float(value)) < LEAST_LOSS:  # type: ignore[arg-type]
+            return [
+                f"{place}: attenuation = {loss:g} is read as dB/km, far below any fibre's loss; "
+                f'write "{loss:g} dB/m" if that is meant, or "{loss:g} dB/km" to confirm it'
+            ]
+    return []
 
 
 def _assemble(
@@ -163,7 +191,7 @@ def _assemble(
     """Validated nodes, and links that carry their nodes' unambiguous names and a length if one is known."""
 
     def links_from(rows: list[Any]) -> list[Link]:
-        built = (build(Link, row, f"link {_title(peek(row, 'nodes'))}", problems) for row in rows)
+        built = (build(Link, row, f"link {link_title(entries(peek(row, 'nodes')))}", problems) for row in rows)
         return [link for link in built if link]
 
     before = len(problems)
@@ -185,20 +213,11 @@ def _assemble(
         for link in group:
             try:
                 first, second = map(find, link.nodes)
-                length = _distance(by_name[first], by_name[second]) if link.length is None else link.length
-                links.append(link.replace(nodes=(first, second), length=length))
+                length = distance(by_name[first], by_name[second]) if link.length is None else link.length
+                unchanged = (first, second) == link.nodes and length == link.length
+                links.append(link if unchanged else link.replace(nodes=(first, second), length=length))
             except InputError as error:
-                problems += error.within(f"link {_title(link.nodes)}").problems
+                problems += error.within(f"link {link_title(link.nodes)}").problems
+                if len(problems) > MOST_PROBLEMS:
+                    return (), ()
     return nodes, tuple(links)
-
-
-def _distance(a: Node, b: Node) -> float | None:
-    """The great-circle distance in km, or None unless both nodes have coordinates in degrees."""
-    if a.longitude is None or a.latitude is None or b.longitude is None or b.latitude is None:
-        return None
-    if max(abs(a.latitude), abs(b.latitude)) > 90 or max(abs(a.longitude), abs(b.longitude)) > 360:
-        return None
-    north, east = math.radians(b.latitude - a.latitude), math.radians(b.longitude - a.longitude)
-    shrink = math.cos(math.radians(a.latitude)) * math.cos(math.radians(b.latitude))
-    haversine = math.sin(north / 2) ** 2 + shrink * math.sin(east / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * math.asin(min(1.0, math.sqrt(haversine)))

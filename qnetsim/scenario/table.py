@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, TypeAdapter, ValidationError
 
-from qnetsim.errors import InputError, suggest
+from qnetsim.errors import MOST_PROBLEMS, InputError, suggest
 from qnetsim.scenario.fields import word
 
 
@@ -16,7 +16,7 @@ class Table(BaseModel):
     model_config = ConfigDict(frozen=True, defer_build=True)
 
     _aliases: ClassVar[dict[str, str]] = {}
-    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _given: dict[str, Any] = PrivateAttr()
 
     def __init__(self, /, **data: Any) -> None:
         given, problems = self._tidy(data)
@@ -27,13 +27,13 @@ class Table(BaseModel):
             problems += _describe(error, reported=problems)
         if problems:
             raise InputError(*problems)
-        self._given = {key: getattr(self, key) for key in given if key in type(self).model_fields}
+        self._given = {key: self.__dict__[key] for key in given if key in self.__dict__}
+        self._finish(values)
 
     @classmethod
     def key(cls, spelling: object) -> str | None:
         """The key that ``spelling`` stands for, if there is one."""
-        key = cls._aliases.get(word(spelling), word(spelling))
-        return key if key in cls.model_fields or key in cls._aliases else None
+        return _keys(cls).get(word(spelling))
 
     @classmethod
     def read(cls, key: str, value: object) -> Any:
@@ -47,8 +47,10 @@ class Table(BaseModel):
     @classmethod
     def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         given: dict[str, Any] = {}
-        problems = []
+        problems: list[str] = []
         for spelling, value in data.items():
+            if len(problems) > MOST_PROBLEMS:
+                break
             key = cls.key(spelling)
             if key is None:
                 problems.append(
@@ -67,6 +69,9 @@ class Table(BaseModel):
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         """Fill in what follows from other keys, and add to ``problems`` what is wrong between keys."""
         return values
+
+    def _finish(self, values: dict[str, Any]) -> None:
+        """Keep whatever else ``_complete`` found, once the table is valid."""
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed; ``None`` removes a key."""
@@ -93,6 +98,8 @@ def build(kind: Callable[..., T], value: object, place: str, problems: list[str]
     """One nested table from an object or a mapping; its mistakes go to ``problems``."""
     if type(value) is kind:
         return value  # type: ignore[return-value]
+    if len(problems) > MOST_PROBLEMS:
+        return None
     if not isinstance(value, Mapping):
         problems.append(f"{place}: expected a table of keys, not {value!r}")
         return None
@@ -127,6 +134,11 @@ def _plain(value: object) -> object:
     if hasattr(value, "to_dict"):
         return value.to_dict()
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+@cache
+def _keys(kind: type[Table]) -> dict[str, str]:
+    return {key: key for key in kind.model_fields} | kind._aliases
 
 
 @cache

@@ -17,6 +17,10 @@ _MARKS = (
 )
 
 
+class NotText(InputError):
+    """A file that is binary, such as a workbook or an archive."""
+
+
 def read_text(path: Path) -> str:
     """A file's text with plain newlines, whatever its encoding."""
     try:
@@ -31,8 +35,8 @@ def read_text(path: Path) -> str:
     if not text.strip():
         raise InputError("is empty")
     if "\0" in text:
-        raise InputError("is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text)
+        raise NotText("is not a text file")
+    return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n") if "\r" in text else text
 
 
 def _decode(data: bytes, path: Path) -> str:
@@ -53,7 +57,7 @@ def _decode(data: bytes, path: Path) -> str:
             message = f"{path} is not UTF-8, so it was read as Windows-1252; check any accented names"
             warnings.warn(message, QnetsimWarning, stacklevel=2)
         return text
-    raise InputError("is not text in a known encoding; save it as UTF-8")
+    raise NotText("is not text in a known encoding; save it as UTF-8")
 
 
 def _refuse_mixture(data: bytes) -> None:

@@ -55,7 +55,17 @@ TIME = Dimension(
 RATE = Dimension(
     "rate", "Hz", _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"})
 )
-LENGTH = Dimension("length", "km", {"km": "1", "m": "1e-3"})
+LENGTH = Dimension(
+    "length",
+    "km",
+    _spellings(
+        {
+            "km kilometre kilometres kilometer kilometers": "1",
+            "m metre metres meter meters": "1e-3",
+            "mi mile miles": "1.609344",
+        }
+    ),
+)
 LOSS = Dimension("loss", "dB/km", {"dB/km": "1", "dB/m": "1e3"})
 SHARE = Dimension("fraction", "", {"%": "1e-2"})
 PLAIN = Dimension("plain number", "", {})
@@ -63,6 +73,8 @@ PLAIN = Dimension("plain number", "", {})
 
 def quantity(value: object, dimension: Dimension) -> float:
     """A finite number in the dimension's base unit, from a number or from text with a unit."""
+    if type(value) is float and math.isfinite(value):  # most values, and a large network has many
+        return value + 0.0
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real | Decimal):
         raise InputError(f"expected a {dimension.name}, not {value!r}")
     try:
@@ -72,6 +84,14 @@ def quantity(value: object, dimension: Dimension) -> float:
     if not math.isfinite(result):
         raise InputError(f"must be a finite number, not {value if isinstance(value, str) else result}")
     return result + 0.0  # turns -0.0 into 0.0
+
+
+def is_bare(value: object) -> bool:
+    """Whether a value is a number without a unit."""
+    if not isinstance(value, str):
+        return isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    match = _NUMBER.fullmatch(value.strip())
+    return match is not None and not match[2]
 
 
 def whole_number(value: object) -> int:
@@ -89,6 +109,8 @@ def whole_number(value: object) -> int:
 
 
 def _read(text: str, dimension: Dimension) -> Decimal:
+    if len(text) > 1000:
+        raise InputError(f"expected a {dimension.name}, not a text of {len(text):,} characters")
     # Decimal arithmetic makes "275 ms" the same float as 0.275.
     clean = text.replace("\N{MICRO SIGN}", "μ").replace("\N{MINUS SIGN}", "-")
     clean = "".join(c for c in clean if unicodedata.category(c) != "Cf").strip()

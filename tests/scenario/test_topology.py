@@ -63,8 +63,7 @@ def test_ambiguous_and_unknown_names_list_the_candidates():
 
 def test_a_missing_length_is_refused_unless_no_length_is_needed():
     text = UNTIDY.replace(" dist 0", "")
-    with pytest.raises(qn.InputError, match="'Twin#2' – '3' has no length"):
-        network(text)
+    assert "'Twin#2' – '3' has no length" in network(text).notes[0]
     assert between(network(text, link_rate=5), "köln", 3).rate == 5
 
 

@@ -10,7 +10,7 @@ from qnetsim.cli.shared import finish
 
 def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False) -> None:
     """List the packaged scenarios, or print one."""
-    from qnetsim.scenario.file import example_path, examples
+    from qnetsim.scenario.file import example_text, examples
     from qnetsim.version import FORMAT
 
     if name is None:
@@ -18,9 +18,9 @@ def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None
         finish(
             {"format": FORMAT, "examples": about},
             list,
-            *(f"{k:<10}{line}" for k, line in about.items()),
+            *(f"{k:<{max(map(len, about)) + 2}}{line}" for k, line in about.items()),
             as_json=as_json,
         )
     else:
-        content = example_path(name).read_text(encoding="utf-8")
-        finish({"format": FORMAT, "name": name, "text": content}, list, content.rstrip("\n"), as_json=as_json)
+        content = example_text(name)
+        finish({"format": FORMAT, "name": name, "text": content}, list, *content.splitlines(), as_json=as_json)

@@ -1,47 +1,79 @@
 """Topology files and networkx graphs, turned into tables of nodes and links."""
 
+import os
 from pathlib import Path
-from xml.etree.ElementTree import ParseError
-
-import networkx as nx
+from typing import Any
 
 from qnetsim.errors import InputError, import_extra
-from qnetsim.scenario.text import read_text
-from qnetsim.scenario.topology.formats import formats, node_link
-from qnetsim.scenario.topology.rows import Rows, rows
+from qnetsim.scenario.text import NotText, read_text
+from qnetsim.scenario.topology.attributes import Rows, rows
+from qnetsim.scenario.topology.formats import Match, formats
+from qnetsim.scenario.topology.listing import Listing
 
 TOPOHUB = "topohub:"
 
 
-def read_topology(source: object) -> tuple[Rows, Rows]:
-    """Nodes and links from a path, a ``topohub:`` name or a graph. A link's ``nodes`` are node ids."""
-    if isinstance(source, nx.Graph):
-        return rows(source)
-    if not isinstance(source, str | Path):
-        raise InputError(f"expected a file name or a networkx graph, not {source!r}")
+def read_topology(source: object) -> Rows:
+    """Nodes and links from a path, a ``topohub:`` name or a graph."""
+    if not isinstance(source, str | os.PathLike):
+        return _placed(_from_graph(source), "topology")
+    name = str(os.fspath(source))
     try:
-        if str(source).lower().startswith(TOPOHUB):
-            return rows(_from_topohub(str(source)[len(TOPOHUB) :].strip()))
-        return rows(_parse(read_text(Path(source))))
+        if name.lower().startswith(TOPOHUB):
+            return _placed(_from_topohub(name[len(TOPOHUB) :].strip()), name)
+        return _placed(_from_file(Path(name)), Path(name).name)
     except InputError as error:
-        raise error.within(str(source)) from None
+        raise error.within(name) from None
 
 
-def _from_topohub(name: str) -> nx.Graph:
+def _placed(found: Rows, place: str) -> Rows:
+    return found._replace(notes=[f"{place}: {note}" for note in found.notes])
+
+
+def _from_graph(graph: Any) -> Rows:
+    import networkx as nx  # slow to import, and files do without it
+
+    if not isinstance(graph, nx.Graph):
+        raise InputError(f"expected a file name or a networkx graph, not {graph!r}")
+    listing = Listing()
+    listing.directed = graph.is_directed()
     try:
-        return node_link.from_data(import_extra("topohub", "topologies").get(name))
-    except (KeyError, OSError):
+        listing.take_defaults(graph.graph)
+        for node, attributes in graph.nodes(data=True):
+            listing.add_node(node, attributes)
+        for first, second, attributes in graph.edges(data=True):
+            listing.add_link(first, second, attributes)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return rows(listing)
+
+
+def _from_topohub(name: str) -> Rows:
+    from qnetsim.scenario.topology.formats import node_link
+
+    try:
+        data = import_extra("topohub", "topologies").get(name)
+    except (KeyError, OSError, ValueError):
         raise InputError("topohub has no such network; names look like topohub:topozoo/Surfnet") from None
+    return rows(node_link.from_data(data))
 
 
-def _parse(text: str) -> nx.Graph:
-    text = text.strip()
-    reader = max(formats(), key=lambda format: format.match(text))
+def _from_file(path: Path) -> Rows:
+    *others, last = (reader.NAME for reader in formats())
+    known = f"qnetsim reads {', '.join(others)} and {last}"
     try:
-        return reader.read(text)
-    except KeyError as error:
-        raise InputError(f"is not valid {reader.NAME}: {error} is missing") from None
-    except (nx.NetworkXError, ParseError, ValueError, TypeError, AttributeError, LookupError) as error:
-        raise InputError(f"is not valid {reader.NAME}: {str(error)[:200]}") from None
+        text = read_text(path)
+    except NotText as error:
+        raise InputError(f"{error}; {known}") from None
+    match, reader = max(((reader.match(text), reader) for reader in formats()), key=lambda pair: pair[0])
+    if match is Match.NO:
+        raise InputError(f"is in no known format; {known} (an edge list needs a header, such as source,target,length)")
+    try:
+        return rows(reader.read(text))
+    except InputError:
+        raise
+    except ValueError as error:
+        cause = str(error)[:300]
     except RecursionError:
-        raise InputError(f"is not valid {reader.NAME}: it is nested too deeply") from None
+        cause = "it is nested too deeply"
+    raise InputError(f"is not valid {reader.NAME}: {cause}" + f"; {known}" * (match is Match.MAYBE))

@@ -5,7 +5,7 @@ import pkgutil
 from enum import IntEnum
 from typing import Protocol, cast
 
-import networkx as nx
+from qnetsim.scenario.topology.listing import Listing
 
 
 class Match(IntEnum):
@@ -20,10 +20,10 @@ class Format(Protocol):
     NAME: str
 
     def match(self, text: str) -> Match:
-        """A quick look at a file's text, which is decoded and trimmed already."""
+        """A quick look at a file's text, which is decoded already."""
 
-    def read(self, text: str) -> nx.Graph:
-        """The nodes and links, with their attributes as the file names them."""
+    def read(self, text: str) -> Listing:
+        """The nodes and links. Raises ValueError, with the cause, if the text is not valid in this format."""
 
 
 def formats() -> list[Format]:

@@ -1,33 +1,103 @@
-"""GML, as the Topology Zoo publishes it."""
+"""GML, as the Topology Zoo publishes it.
 
+networkx's parser refuses legal files (blank lines in strings, parallel links, NaN) and cannot stop at a limit.
+"""
+
+import html
 import re
-
-import networkx as nx
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
 from qnetsim.scenario.topology.formats import Match
+from qnetsim.scenario.topology.listing import Listing
 
 NAME = "GML"
 
-_GML_TOKEN = re.compile(r'"[^"]*"|#[^\n]*|[^\s"#\[\]]+')
-_GML_KEYWORDS = {"graph", "node", "edge", "id", "source", "target", "directed", "multigraph", "key"}
+_GAP = r"\s*+(?:#[^\n]*+\s*+)*+"
+# GML is a list of keys, each with a string, a bare value, or another list in brackets.
+_STEP = re.compile(
+    rf'{_GAP}(?:(?P<key>[^\W\d][\w.-]*+){_GAP}(?:(?P<open>\[)|"(?P<string>[^"]*+)"|(?P<bare>[^\s"#\[\]]++))'
+    r"|(?P<close>\])|(?P<end>\Z)|(?P<stray>.))"
+)
+_ENTITY = re.compile(r"&#?\w{1,10};")
+_DEEPEST = 100  # drawing programs nest five or six lists
 
 
 def match(text: str) -> Match:
-    return Match.MAYBE
+    """Whether a list named ``graph`` opens, after nothing but other keys such as ``Creator``."""
+    for step, _ in zip(_STEP.finditer(text), range(1000), strict=False):
+        if step.lastgroup == "open" and step["key"].lower() == "graph":
+            return Match.YES
+        if step.lastgroup == "stray":
+            break
+    return Match.MAYBE if re.search(r"(?im)^[ \t]*+graph\s*+\[", text) else Match.NO
 
 
-def read(text: str) -> nx.Graph:
-    def tidy(match: re.Match[str]) -> str:
-        token = match[0]
-        if token.startswith("#"):
-            return ""
-        if re.fullmatch(r"[+-]?\d+[eE][+-]?\d+", token):
-            # Without a point, networkx reads 1e2 as the number 1 and a key named e2.
-            return token.lower().replace("e", ".0e")
-        if token.lower() == "multigraph":
-            return "declared_multigraph"
-        return token.lower() if token.lower() in _GML_KEYWORDS else token
+def read(text: str) -> Listing:
+    listing, graphs = Listing(), 0
+    for parent, key, keys in _lists(text):
+        if (parent, key) == ("graph", "node"):
+            listing.add_node(_single(keys, "id"), keys)
+        elif (parent, key) == ("graph", "edge"):
+            listing.add_link(_single(keys, "source"), _single(keys, "target"), keys)
+        elif key in ("node", "edge") and ("id" in keys or "source" in keys):
+            raise ValueError(f"a {key} lies outside the graph's own list; check the brackets")
+        elif (parent, key) == ("", "graph"):
+            if (graphs := graphs + 1) > 1:
+                raise ValueError("it holds a second graph; keep one in each file")
+            listing.directed = bool(keys.get("directed"))
+            listing.take_defaults(keys)
+    return listing
 
-    # Files with parallel links seldom declare them, and networkx then refuses the file.
-    text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", _GML_TOKEN.sub(tidy, text), count=1)
-    return nx.parse_gml(text, label=None)
+
+def _lists(text: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each list as it closes: its parent's key, its own key, and its content. A repeated key gives a Python list."""
+    name = ""
+    keys: dict[str, Any] = {}
+    outer: list[tuple[str, dict[str, Any]]] = []
+    for step in _STEP.finditer(text):
+        kind = step.lastgroup
+        if kind == "bare":
+            _put(keys, step["key"], _number(step["bare"]))
+        elif kind == "string":
+            _put(keys, step["key"], _ENTITY.sub(lambda entity: html.unescape(entity[0]), step["string"]))
+        elif kind == "open":
+            if len(outer) > _DEEPEST:
+                raise RecursionError
+            outer.append((name, keys))
+            name, keys = step["key"].lower(), {}
+        elif kind == "close" and outer:
+            parent, siblings = outer.pop()
+            yield parent, name, keys
+            if name not in ("node", "edge"):
+                _put(siblings, name, keys)
+            name, keys = parent, siblings
+        elif kind != "end":
+            place = step.end() - 1
+            line, found = text.count("\n", 0, place) + 1, text[place : place + 40].partition("\n")[0]
+            raise ValueError(f"line {line}: expected a key and its value, not {found!r}")
+    if outer:
+        raise ValueError(f"it ends before the ] that closes a {name}")
+
+
+def _put(keys: dict[str, Any], key: str, value: object) -> None:
+    key = key.lower() if key.lower() in ("id", "source", "target", "directed") else key
+    if key not in keys:
+        keys[key] = value
+    elif isinstance(keys[key], list):
+        keys[key].append(value)
+    else:
+        keys[key] = [keys[key], value]
+
+
+def _single(keys: dict[str, Any], key: str) -> Any:
+    if isinstance(value := keys.get(key), list | dict):
+        raise ValueError(f"expected one {key}, not {value!r}")
+    return value
+
+
+def _number(text: str) -> int | float | str:
+    with suppress(ValueError):
+        return int(text) if text.lstrip("+-").isdigit() else float(text)
+    return text

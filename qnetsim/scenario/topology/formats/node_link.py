@@ -1,32 +1,49 @@
-"""Node-link JSON, as networkx and TopoHub write it."""
+"""Node-link JSON, as networkx, D3 and TopoHub write it."""
 
-import json
-from collections.abc import Mapping
+import re
 from typing import Any
 
-import networkx as nx
-
+from qnetsim.scenario.topology.attributes import lower
 from qnetsim.scenario.topology.formats import Match
-from qnetsim.scenario.topology.rows import lower
+from qnetsim.scenario.topology.json_text import objects, parse
+from qnetsim.scenario.topology.listing import Listing
 
 NAME = "node-link JSON"
 
 
 def match(text: str) -> Match:
-    return Match.YES if text.startswith("{") else Match.NO
+    return Match.MAYBE if re.match(r"\s*\{", text) else Match.NO
 
 
-def read(text: str) -> nx.Graph:
-    return from_data(json.loads(text))
+def read(text: str) -> Listing:
+    return from_data(parse(text))
 
 
-def from_data(data: Mapping[str, Any]) -> nx.Graph:
-    top = lower(data)
-    nodes = [lower(node) for node in top["nodes"]]
-    links = [lower(link) for link in top["edges" if "edges" in top else "links"]]
-    for link in links:
-        link.pop("key", None)
-    graph = nx.node_link_graph({"nodes": nodes, "edges": links, "multigraph": True}, edges="edges")
-    if len(graph) != len(nodes):
-        raise ValueError("two nodes share an id, or a link names a node that is not listed")
-    return graph
+def from_data(data: dict[str, Any]) -> Listing:
+    if "nodes" not in data or not {"edges", "links"} & data.keys():
+        raise ValueError("it needs a list of 'nodes', and one of 'edges' or 'links'")
+    listing = Listing()
+    _add_graph(listing, data)
+    return listing
+
+
+def _add_graph(listing: Listing, graph: dict[str, Any]) -> None:
+    if isinstance(graph.get("graph"), dict):
+        listing.take_defaults(graph["graph"])
+    for node in objects(graph, "nodes"):
+        keys = lower(node)
+        listing.add_node(_id(keys.get("id", len(listing.nodes))), node)  # D3 counts nodes that have no id
+        for inner in (keys, lower(keys["graph"]) if isinstance(keys.get("graph"), dict) else {}):
+            if isinstance(members := inner.get("nodes"), list) and members and isinstance(members[0], dict):
+                _add_graph(listing, inner)
+    edges, links = objects(graph, "edges"), objects(graph, "links")
+    for link in edges + (links if links != edges else []):  # some files repeat the list, for old and new readers
+        keys = lower(link)
+        listing.add_link(_id(keys.get("source")), _id(keys.get("target")), link)
+
+
+def _id(value: Any) -> Any:
+    """JSON has a list for networkx's tuple, and D3 puts a whole node in place of its id."""
+    if isinstance(value, dict):
+        return value.get("id")
+    return tuple(map(_id, value)) if isinstance(value, list) else value

@@ -1,0 +1,139 @@
+"""A table with a row for each link, as a spreadsheet saves it."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from qnetsim.scenario import units
+from qnetsim.scenario.fields import word
+from qnetsim.scenario.topology.attributes import QUALIFIER, meaning
+from qnetsim.scenario.topology.formats import Match
+from qnetsim.scenario.topology.listing import Listing, plain_name
+
+NAME = "CSV or TSV edge list"
+
+_DELIMITERS = ",;\t|"
+_TITLE_LINES = 50  # how far down the header may be
+# The usual names of the two ends, with the clearest first. A word such as "node" or "site" beside them is ignored.
+_ENDS = (
+    *(("source", "target"), ("source", "destination"), ("source", "dest"), ("source", "sink"), ("src", "dst")),
+    *(("src", "dest"), ("src", "tgt"), ("from", "to"), ("origin", "destination"), ("1", "2"), ("a", "b"), ("a", "z")),
+    *(("start", "end"), ("u", "v"), ("i", "j"), ("tail", "head")),
+)
+_FILLER = re.compile(r"node|site|city|vertex|router|station|endpoint|name|id$|^end(?=.)|(?<=^[abz])end$")
+_COMMA_NUMBER = re.compile(r"([+-]?\d+),(\d+)(?![\d,.])")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}(?!\d|[eE])")
+
+
+class _Header(NamedTuple):
+    line: int
+    delimiter: str
+    names: list[str]
+    ends: tuple[int, int]
+
+
+def match(text: str) -> Match:
+    return Match.MAYBE if not re.match(r"\s*[<{]", text) and _header(text) else Match.NO
+
+
+def read(text: str) -> Listing:
+    header = _header(text)
+    assert header, "match found one"
+    columns = {column: _attribute(name) for column, name in enumerate(header.names) if column not in header.ends}
+    if repeated := [name for name, times in Counter(columns.values()).items() if times > 1 and meaning(name)]:
+        raise ValueError(f"two columns are named {repeated[0]!r}; keep one")
+    listing, links = Listing(), []
+    spellings: dict[str, str] = {}
+    for line, cells in _rows(text, header):
+        ends = [_node(cells[column]) for column in header.ends]
+        if not all(ends):
+            raise ValueError(f"line {line} does not name two nodes; fill them in, or remove the line")
+        for node in ends:
+            if (other := spellings.setdefault(node.casefold(), node)) != node:
+                raise ValueError(f"line {line}: {node!r} and {other!r} differ only in letter case; use one spelling")
+            if node not in listing.nodes:
+                listing.add_node(node, {})
+        attributes = {name: cells[column] for column, name in columns.items()}
+        listing.add_link(ends[0], ends[1], attributes)
+        links.append((line, attributes))
+    _settle_decimal_marks(links, header)
+    return listing
+
+
+def _header(text: str) -> _Header | None:
+    """The first line that has, under some delimiter, a column for each end of a link."""
+    lines = text[:100_000].split("\n")
+    for number in range(min(len(lines), _TITLE_LINES)):
+        for delimiter in _DELIMITERS:
+            rest = io.StringIO("\n".join(lines[number:]))  # a name in quotes may go on to the next line
+            cells = next(csv.reader(rest, delimiter=delimiter, skipinitialspace=True), [])
+            names = [plain_name(cell) for cell in cells]
+            if ends := _end_columns(names):
+                return _Header(number, delimiter, names, ends)
+    return None
+
+
+def _end_columns(names: list[str]) -> tuple[int, int] | None:
+    if any(units.is_bare(name) for name in names):  # "Node 1,Node 2,50" is a link, in a file without a header
+        return None
+    words = [re.sub(r"[\W_]", "", name.lower()) for name in names]
+    plain = [_FILLER.sub("", name) for name in words]
+    for first, second in _ENDS:
+        if first in plain and second in plain and (first != "a" or "a" not in words or any(map(meaning, names))):
+            return plain.index(first), plain.index(second)
+    return None
+
+
+def _rows(text: str, header: _Header) -> Iterator[tuple[int, list[str]]]:
+    """Each link's line number and cells, one for each column."""
+    body = text.split("\n", header.line)[-1]
+    body = re.sub(rf'" +(?=[{header.delimiter}\n]|\Z)', '"', body)
+    # Unless it is strict, the reader lets a quote that is left open swallow all later links.
+    reader = csv.reader(io.StringIO(body), delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    width = max(column for column, name in enumerate(header.names) if name) + 1
+    try:
+        for raw in islice(reader, 1, None):
+            line, cells = header.line + reader.line_num, [cell.strip() for cell in raw]
+            is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
+            if not any(cells) or is_comment or cells[:width] == header.names[:width]:
+                continue
+            if any(cells[len(header.names) :]):
+                raise ValueError(
+                    f"line {line} has more cells than the header; quote any that holds {header.delimiter!r}"
+                )
+            yield line, cells + [""] * (len(header.names) - len(cells))
+    except csv.Error as error:
+        raise ValueError(f"line {header.line + reader.line_num}: {error}; check its quotes") from None
+
+
+def _attribute(name: str) -> str:
+    """A column headed "Fibre length" is the length."""
+    plain = QUALIFIER.sub("", word(name))
+    return plain if meaning(plain) and not meaning(name) and plain.isalpha() else name
+
+
+def _node(cell: str) -> str:
+    """pandas writes the node 12 as 12.0 in a column that has a gap."""
+    return re.sub(r"^(\d+)\.0$", r"\1", plain_name(cell))
+
+
+def _settle_decimal_marks(links: list[tuple[int, dict[str, str]]], header: _Header) -> None:
+    """Turn decimal commas into points. 1,250 is a thousand times 1.250, so other cells must show which is meant."""
+    numbers = [(line, row, name) for line, row in links for name in row if meaning(name)]
+    clear = [row[name] for _, row, name in numbers if not _THOUSANDS.match(row[name])]
+    commas = any(_COMMA_NUMBER.match(cell) for cell in clear)
+    points = any("." in cell for cell in clear)
+    for line, row, name in numbers:
+        if _THOUSANDS.match(cell := row[name]):
+            point_is_decimal = not commas and (points or header.delimiter != ";")
+            if not (commas and not points if "," in cell else point_is_decimal):
+                raise ValueError(
+                    f"line {line}: {cell!r} is ambiguous: its mark may be for decimals or thousands; "
+                    "use a point for decimals, no thousands mark, and commas between the columns"
+                )
+        if number := _COMMA_NUMBER.match(cell):
+            row[name] = f"{number[1]}.{number[2]}{cell[number.end() :]}"
