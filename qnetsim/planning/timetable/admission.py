@@ -44,7 +44,7 @@ class Controller:
         for booking in group:
             self._calendar.add(booking)
 
-    def alone(self, demand: Demand, *, as_guest: bool = True) -> Booking:
+    def alone(self, demand: Demand, *, use_gaps: bool = True) -> Booking:
         """The booking that serves one demand soonest, in a cycle of its own or in a gap. Raises Refused."""
         hold = self.strategy.held_after(demand)
         own = [
@@ -53,15 +53,15 @@ class Controller:
         ]
         best = next((b for b in own if b.end <= demand.expiry), min(own, key=lambda b: b.end))
         pin = demand.session.separation
-        for gap in self._calendar.gaps(demand, max(hold, pin or 0.0)) if as_guest else ():
+        for gap in self._calendar.gaps(demand, max(hold, pin or 0.0)) if use_gaps else ():
             if gap.start + (demand.session.instances - 1) * gap.cycle >= min(best.end, gap.until):
                 continue
             if fitted := self.strategy.in_gap(demand, gap.cycle, gap.room):
                 duration, pgas = fitted
                 idle = min(max(gap.room - duration, 0.0) + hold, demand.session.min_separation)
                 slot = Slot(0.0, duration, idle if pin is None else pin, pgas, gap.cycle)
-                guest = Booking(demand, slot, gap.start, hold, guest=True)
-                best = guest if guest.end < min(best.end, gap.until) else best
+                fitting = Booking(demand, slot, gap.start, hold, in_gap=True)
+                best = fitting if fitting.end < min(best.end, gap.until) else best
         if best.end > demand.expiry:
             raise Refused(_too_late(best))
         return best
@@ -133,9 +133,9 @@ class Controller:
             except Refused:
                 continue
         first_end = min((booking.end for booking in bookings.values()), default=math.inf)
-        guests = [demand for demand, booking in bookings.items() if booking.guest]
-        if guests:
-            first = [min(guests, key=lambda demand: demand.expiry)]
+        in_gaps = [demand for demand, booking in bookings.items() if booking.in_gap]
+        if in_gaps:
+            first = [min(in_gaps, key=lambda demand: demand.expiry)]
         else:
             first = [d for d in demands if d not in bookings or bookings[d].start < first_end]
         chosen = set(first)

@@ -21,7 +21,7 @@ def baseline_bookings(groups: list[list[Booking]]) -> dict[str, Booking]:
     for group in groups:
         demands = [booking.demand.for_baseline() for booking in group]
         if len(group) == 1:
-            controller.book([controller.alone(demands[0], as_guest=group[0].guest)])
+            controller.book([controller.alone(demands[0], use_gaps=group[0].in_gap)])
         else:
             controller.book(controller.together(demands))
     return {booking.demand.session.name: booking for group in controller.groups for booking in group}

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.packing import Slot
 
-_MOST_OPENINGS = 8  # how many coming departures are searched for a gap
+_MOST_OPENINGS = 8  # coming departures that are searched for a gap; later ones seldom beat waiting for the route
+_LEAST_ROOM = 1e-9  # a smaller share of a cycle is rounding noise
+_ROUNDING_ULPS = 8  # the error of a phase; allowing for it lets a PGA take the place of one just as long
 
 
 class Booking(NamedTuple):
@@ -18,7 +20,7 @@ class Booking(NamedTuple):
     slot: Slot
     start: float
     hold: float
-    guest: bool = False  # it runs in a gap of an earlier cycle
+    in_gap: bool = False  # of an earlier cycle
 
     @property
     def end(self) -> float:
@@ -83,9 +85,8 @@ class Calendar:
             until = min(others, default=math.inf)
             if until > time:
                 phase, room = _widest([o for o in ahead if o.booking.slot.cycle == cycle], time, cycle)
-                # The allowance for rounding lets a PGA take the place of one just as long.
-                if room > 1e-9 * cycle:
-                    yield Gap(time + phase, cycle, room + 8 * math.ulp(time + cycle), until)
+                if room > _LEAST_ROOM * cycle:
+                    yield Gap(time + phase, cycle, room + _ROUNDING_ULPS * math.ulp(time + cycle), until)
 
     def _obstacles(self, demand: Demand, hold: float) -> list[_Obstacle]:
         found = {}
@@ -104,7 +105,10 @@ class Calendar:
 
 
 def _widest(obstacles: list[_Obstacle], time: float, cycle: float) -> tuple[float, float]:
-    """The phase after ``time`` and the length of the longest PGA that avoids all of the obstacles' turns."""
+    """The phase after ``time`` and the length of the longest PGA that avoids all of the obstacles' turns.
+
+    The turns of four cycles are laid out in order, and the idle time after each one is measured.
+    """
     best = (0.0, 0.0)
     phases = [(o.booking.start - time) % cycle for o in obstacles]
     turns = [

@@ -12,6 +12,7 @@ from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.demand import Demand
 
 _ROUNDING = 1e-12  # differences below this share of a cycle are floating-point noise
+_REPLACEMENTS = 2  # passes that place the sessions again; more seldom shorten the cycle
 
 _Order = NDArray[np.intp]
 
@@ -92,7 +93,11 @@ class Packer:
         return float((matrix @ durations + vector).max(initial=(durations + self.gaps).max()))
 
     def pack(self, durations: Floats) -> Packing:
-        """The shortest of several first-fit packings; the sessions' own order wins a tie."""
+        """The shortest of several first-fit packings; the sessions' own order wins a tie.
+
+        Each session in turn takes the earliest offset at which it meets none placed before it. The
+        other orders tried put first the sessions that are hardest to place.
+        """
         if self.all_conflict and not self._enders:
             ends = np.cumsum(durations + self.gaps)
             return Packing(np.append(0.0, ends[:-1]), float(ends[-1]))
@@ -103,7 +108,7 @@ class Packer:
                 break
             packing = self._place(durations, order, backfill=True)
             # Placing the sessions again from the last to end pulls the stragglers into the gaps.
-            for _ in range(2):
+            for _ in range(_REPLACEMENTS):
                 best = packing if packing.cycle < best.cycle * (1 - _ROUNDING) else best
                 packing = self._place(durations, _descending(packing.offsets + durations), backfill=True)
             best = packing if packing.cycle < best.cycle * (1 - _ROUNDING) else best

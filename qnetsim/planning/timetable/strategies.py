@@ -4,11 +4,14 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from qnetsim.analytic.completion import MOST_PGAS
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable import arqon
 from qnetsim.planning.timetable.joint import plan_together
 from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo import plan_alone, shortest_duration
+
+_CLEARANCE = 1 - 1e-9  # keeps a PGA that fills a gap clear of the next one, despite rounding
 
 
 class Strategy(ABC):
@@ -62,11 +65,11 @@ class Guaranteed(Strategy):
 
     def in_gap(self, demand: Demand, cycle: float, room: float) -> tuple[float, int] | None:
         session = demand.session
-        longest = session.pga_duration or room * (1 - 1e-9)
+        longest = session.pga_duration or room * _CLEARANCE
         if not (session.min_pga_duration or 0.0) <= longest <= room:
             return None
         needed = demand.needed(longest, cycle)
-        if needed > (session.pgas or 1e12):
+        if needed > (session.pgas or MOST_PGAS):
             return None
         pgas = session.pgas or math.ceil(needed)
         return shortest_duration(demand, pgas, cycle, longest, longest) or longest, pgas
