@@ -62,6 +62,17 @@ def drift_over(log: EventLog, over: float) -> Drift:
     return Drift(over, stretches, independent, math.sqrt(max(variance - mean, 0)) / mean, math.sqrt(unknown))
 
 
+def worst_stretch(log: EventLog, over: float, uncertainty: float) -> tuple[float, float]:
+    """The lowest rate in a stretch, as a share of the mean, and a bound on its chance if the rate is gamma distributed.
+
+    The count of a stretch is then negative binomial. A rare outage adds little to the variance, and shows only here.
+    """
+    counts = stretch_counts(log, over)
+    mean, shape = log.rate * over, max(uncertainty, 1e-6) ** -2
+    chance = float(special.betainc(shape, counts.min() + 1, shape / (shape + mean)))
+    return float(counts.min()) / mean, min(len(counts) * chance, 1.0)
+
+
 def _correlation(counts: Floats) -> float:
     """The correlation of neighbouring counts, less one standard error so that chance alone seldom shows."""
     excess = counts - counts.mean()

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge, worst_stretch
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.session import Session
@@ -21,6 +21,7 @@ _SIGMAS = 3
 
 # Sessions and sweep points share logs, and a long log takes a second to judge.
 _drift_over = lru_cache(maxsize=64)(drift_over)
+_worst_stretch = lru_cache(maxsize=64)(worst_stretch)
 _judge = lru_cache(maxsize=16)(judge)
 
 
@@ -42,7 +43,8 @@ def fitted_link(session: Session) -> tuple[float, float, list[str]]:
         )
     if rate > log.rate * (1 + _SIGMAS * max(uncertainty, len(log.times) ** -0.5)):
         notes.append(f"It is planned for {rate:.4g} Hz, but its link_log, which is simulated, has {log.rate:.4g} Hz.")
-    notes += _too_short(session, log, found, _length(session, rate, uncertainty)) + _not_poisson(session, log)
+    notes += _too_short(session, log, found, _length(session, rate, uncertainty))
+    notes += _not_poisson(session, log) + _outage(log, found.over, uncertainty)
     return rate, uncertainty, notes
 
 
@@ -87,6 +89,16 @@ def _too_short(session: Session, log: EventLog, found: Drift, length: float) -> 
             "rests on the rate being gamma distributed."
         ]
     return []
+
+
+def _outage(log: EventLog, over: float, uncertainty: float) -> list[str]:
+    share, chance = _worst_stretch(log, over, uncertainty)
+    if chance >= LEVEL:
+        return []
+    return [
+        f"In the worst {format_time(over)} of its link_log the rate fell to {share:.0%} of its mean, which a "
+        f"rate_uncertainty of {uncertainty:.1%} does not cover; a session that meets such a stretch may fall short."
+    ]
 
 
 def _not_poisson(session: Session, log: EventLog) -> list[str]:

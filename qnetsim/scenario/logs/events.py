@@ -24,13 +24,14 @@ class EventLog:
     A log does not say when a run began or ended, so each of its ``runs`` counts from its first event to its last.
     The last event of one run then stands for the first of the next, and the very last for the very first. Every gap
     here, the one across the wrap included, is thus a gap that was measured. ``notes`` tell what the reader assumed,
-    dropped or found suspicious.
+    dropped or found suspicious, and ``source`` which column it read.
     """
 
     times: Times
     live_time: float
     runs: int = 0
     notes: tuple[str, ...] = ()
+    source: str = ""
 
     def __post_init__(self) -> None:
         times = np.ascontiguousarray(self.times, dtype=np.float64).view()
@@ -60,7 +61,7 @@ class EventLog:
 
     def details(self) -> dict[str, Any]:
         """All but the times, as plain data."""
-        return {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes)}
+        return {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
 
     def to_dict(self) -> dict[str, Any]:
         return {"times": self.times.tolist(), **self.details()}

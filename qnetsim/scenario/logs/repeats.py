@@ -1,0 +1,117 @@
+"""What repeated times mean: a row that was saved twice, or two events in one tick of a coarse clock."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetsim.scenario.logs.events import Times
+from qnetsim.scenario.units import format_time
+
+Mask = NDArray[np.bool_]
+
+# The same log must always give the same events.
+_SEED = 0x71C4
+# A clock has ticks if at least so many gaps are under _FEW_TICKS, and all of those are within _SLACK of whole ticks.
+_FEWEST_GAPS, _FEW_TICKS, _SLACK = 3, 20, 0.1
+# Repeats are foretold for each stretch of this many occupied ticks, so that drift does not hide them.
+_STRETCH = 256
+# Once this share of the ticks is occupied, the empty ones no longer tell how many events a tick holds.
+_FULL = 0.9
+# Repeats within this factor and this many standard deviations of the clock's own are all events.
+_MARGIN, _SIGMAS = 1.15, 5
+# This many times, each repeated equally often, or this many rows repeated in order, are no chance.
+_NO_CHANCE = 12
+# A file that goes back in time more often than this is no chain of exports.
+_MOST_EXPORTS = 1000
+
+
+def exported_twice(times: Times, runs: NDArray[np.int32] | None) -> Mask:
+    """The rows, in the file's order, at which it goes back in time and then repeats the rows before."""
+    again = np.zeros(len(times), dtype=bool)
+    bounds = [0, *(np.flatnonzero(times[1:] < times[:-1])[: _MOST_EXPORTS + 1] + 1), len(times)]
+    if len(bounds) - 2 > _MOST_EXPORTS:
+        return again
+    for before, start, end in zip(bounds, bounds[1:], bounds[2:], strict=False):
+        earlier, later = times[before:start], times[start:end]
+        first = before + int(np.searchsorted(earlier, later[0], "right") - np.searchsorted(later, later[0], "right"))
+        size = min(end - start, start - first)
+        if first >= before and size >= _NO_CHANCE:
+            old, new = slice(first, first + size), slice(start, start + size)
+            again[new] = np.array_equal(times[old], times[new]) and (runs is None or runs[first] == runs[start])
+    return again
+
+
+def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str]:
+    """The gaps and which are live without any zeros, the number of rows dropped, and a note about the clock.
+
+    The share of ticks with an event that are followed by another tells how many events should share a tick. Those
+    are kept, and any more are taken for copies. A fine clock foretells none, so all of its repeats are dropped.
+    """
+    repeat = (gaps == 0) & live
+    if not repeat.any():
+        return gaps, live, 0, ""
+    random = np.random.default_rng(_SEED)
+    real = _without_multiples(repeat)
+    distinct = gaps[live & ~repeat]
+    tick = _tick(distinct)
+    share = _real_share(distinct < 1.5 * tick, int(real.sum())) if tick else 0.0
+    del distinct
+    if share < 1:
+        real[real] = random.random(int(real.sum())) < share
+    kept, dropped = int(real.sum()), int(repeat.sum() - real.sum())
+    if dropped:
+        gaps, live, real = (array[real | ~repeat] for array in (gaps, live, real))
+    if not kept:
+        return gaps, live, dropped, ""
+    note = (
+        f"The clock ticks every {format_time(tick)}, so {kept:,} repeated {'time was' if kept == 1 else 'times were'} "
+        "kept as events, and each event was placed at random in its tick. Shorter gaps than a tick are not measured."
+    )
+    return _spread(gaps, real, tick, random), live, dropped, note
+
+
+def _without_multiples(repeat: Mask) -> Mask:
+    """The repeats that are left if every row was written the same number of times, as two loggers would."""
+    sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~repeat, [True]])))
+    copies = int(np.gcd.reduce(sizes)) if len(sizes) >= _NO_CHANCE else 1
+    real = np.zeros(len(repeat), dtype=bool)
+    real[copies - 1 :: copies] = repeat[copies - 1 :: copies]
+    return real
+
+
+def _tick(gaps: Times) -> float:
+    """The step of the clock if short gaps show one, and otherwise 0."""
+    if not len(gaps):
+        return 0.0
+    short = gaps[gaps < _FEW_TICKS * gaps.min()]
+    tick = float(np.mean(short[short < 1.5 * short.min()]))
+    whole = len(short) >= _FEWEST_GAPS and np.all(np.abs((short / tick + 0.5) % 1 - 0.5) < _SLACK)
+    return tick if whole else 0.0
+
+
+def _real_share(followed: Mask, repeats: int) -> float:
+    """The share of the repeats that a Poisson link would leave on this clock.
+
+    If a share q of the ticks is occupied, a tick holds −ln(1 − q) events on average, and an occupied one that over q.
+    """
+    starts = np.linspace(0, len(followed), max(len(followed) // _STRETCH, 1) + 1).astype(int)
+    sizes = np.diff(starts)
+    occupied = np.maximum(np.add.reduceat(followed, starts[:-1], dtype=np.int64) / (sizes + 1), 1e-9)
+    expected = float(sizes @ (-np.log1p(-occupied) / occupied - 1))
+    spread = _SIGMAS * math.sqrt(2 * expected * (1 + expected / len(followed)))
+    if repeats < (expected - spread) / 4:  # far too few: the link itself is clocked, with one event a tick at most
+        return 0.0
+    return 1.0 if occupied.max() > _FULL or repeats <= _MARGIN * expected + spread else expected / repeats
+
+
+def _spread(gaps: Times, repeat: Mask, tick: float, random: np.random.Generator) -> Times:
+    """Place each event uniformly in its tick, which makes the ticks of a Poisson link exactly Poisson again."""
+    ticks = np.concatenate([[0], np.cumsum(~repeat, dtype=np.int32)])
+    places = random.random(len(ticks))
+    places += ticks
+    places.sort()
+    places -= ticks
+    places *= tick
+    gaps += np.diff(places)
+    return np.maximum(gaps, 0, out=gaps)

@@ -1,0 +1,68 @@
+"""A fit's tables, and its lines for a scenario."""
+
+import json
+from typing import Any
+
+from qnetsim.scenario.logs.source import LinkLog
+from qnetsim.views.tables.cells import Row, Table, by_columns, duration, percent
+
+VERDICTS = {
+    "poisson": "The link looks Poisson, with one steady rate",
+    "drifting": "The link is not Poisson: its rate drifts, which rate_uncertainty allows for",
+    "bursty": "The link is not Poisson: its events come in bursts, which rate_uncertainty does not allow for",
+    "regular": "The link is not Poisson: its events are too evenly spaced, which rate_uncertainty does not allow for",
+    "undecided": "There are too few events to tell whether the link is Poisson",
+}
+
+
+def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
+    columns = {
+        "events": lambda row: f"{row['events']:,}",
+        "gaps in runs": lambda row: f"{row['gaps']:,}",
+        "live time": lambda row: duration(row["live_time"]),
+        "rate": lambda row: f"{row['rate']:.4g} Hz",
+        "mean gap": lambda row: duration(1 / row["rate"]),
+    }
+    scales = {
+        "over": lambda row: duration(row["over"]) + " *" * (row["over"] == fit["over"]),
+        "stretches": lambda row: f"{row['stretches']:,}",
+        "drift": lambda row: percent(row["drift"]),
+        "rate_uncertainty": lambda row: (
+            percent(row["rate_uncertainty"]) if row["rate_uncertainty"] < 1 else "over 100%"
+        ),
+    }
+    note = "Drift is the rate's spread beyond Poisson noise; rate_uncertainty adds what the log leaves unknown.\n"
+    note += "* is used below." if over_given else "* is used below, by default. Give your session's length with --over."
+    return [
+        by_columns(f"Times from {fit['time_column']}", [fit], columns, _verdict(fit)),
+        by_columns("The rate from stretch to stretch", fit["scales"], scales, note),
+    ]
+
+
+def scenario_lines(fit: Row, source: LinkLog) -> list[str]:
+    """TOML for a ``[[session]]``: the figures, and in a comment the log itself."""
+    keys = source.to_dict()
+    log = ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
+    return [
+        f"# For a [[session]] that lasts about {duration(fit['over'])} or longer:",
+        f'rate = "{fit["rate"]:.6g} Hz"',
+        f"rate_uncertainty = {fit['rate_uncertainty']:.3g}",
+        "# Or, to fit at each session's own length and simulate the measured times (the path is from the scenario):",
+        f"# link_log = {f'{{ {log} }}' if len(keys) > 1 else _toml(keys['file'])}",
+    ]
+
+
+def _verdict(fit: Row) -> str:
+    if fit["drift_p_value"] is None:
+        return f"{VERDICTS[fit['verdict']]}."
+    steady, gaps = (f"p = {p:.2g}" if p >= 1e-6 else "p < 1e-06" for p in (fit["drift_p_value"], fit["gaps_p_value"]))
+    return (
+        f"{VERDICTS[fit['verdict']]}.\n"
+        f"Tested at the {fit['level']:.0%} level, half of it each for a steady rate ({steady}) "
+        f"and for locally exponential gaps ({gaps})."
+    )
+
+
+def _toml(value: Any) -> str:
+    """JSON's strings, numbers and lists are TOML's too. What a terminal would act on is spelled out."""
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in json.dumps(value, ensure_ascii=False))
