@@ -73,3 +73,13 @@ def test_balancing_avoids_committed_load_unless_a_pin_or_fidelity_forbids():
 
     assert proposals({"R1": 5}) == ["R2"]
     assert proposals({}) == proposals({"R1": 5}, min_fidelity=0.9) == proposals({"R1": 5}, route=["A", "R1", "B"]) == []
+
+
+def test_a_link_of_unknown_length_refuses_only_the_demands_that_need_it():
+    links = [
+        {"nodes": list(ends), "length": length} for ends, length in (("AB", None), ("AC", 9), ("CB", 9), ("BD", None))
+    ]
+    sessions = across("AB"), across("AB", name="pinned", route=["A", "B"]), across("AD")
+    plan = planned(*sessions, network={"links": links}, strategy="conservative")
+    assert plan["AB"].route == ("A", "C", "B")
+    assert ["has no length" in refusal.reason for refusal in plan.refused] == [True, True]

@@ -9,6 +9,7 @@ from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.planning.demand import Demand, Refused, make_demand
 from qnetsim.planning.routing.router import Route, Router
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
 
 
@@ -23,11 +24,12 @@ def route_options(
     scenario: Scenario, session: Session, router: Router | None, tables: tuple[ViolationGrid, ...]
 ) -> Options:
     """Raises Refused if the session has no route, or practically never succeeds on its best."""
-    if router is None or scenario.network is None:
+    network = scenario.network
+    if router is None or network is None:
         return Options(make_demand(scenario, session, None, tables), list)
-    pin = [scenario.network.names.find(name) for name in session.route] if session.route else None
+    pin = [network.names.find(name) for name in session.route] if session.route else None
     min_fidelity = session.min_fidelity or 0.0
-    route = _route(router, scenario.end_nodes(session), min_fidelity, pin)
+    route = _route(network, router, scenario.end_nodes(session), min_fidelity, pin)
 
     @cache
     def detours() -> list[Demand]:
@@ -41,7 +43,11 @@ def route_options(
     return Options(make_demand(scenario, session, route, tables), list if pin or session.link_log else detours)
 
 
-def _route(router: Router, ends: tuple[str, str], min_fidelity: float, pin: list[str] | None) -> Route:
+def _route(
+    network: Network, router: Router, ends: tuple[str, str], min_fidelity: float, pin: list[str] | None
+) -> Route:
+    if pin and (reason := network.lacking_length(pin, pinned=True)):
+        raise Refused(reason)
     if route := router.fastest(ends, min_fidelity, pin):
         return route
     if purest := router.purest(ends, pin):
@@ -49,4 +55,4 @@ def _route(router: Router, ends: tuple[str, str], min_fidelity: float, pin: list
             f"fidelity: the {'pinned' if pin else 'best'} route from {ends[0]} to {ends[1]} reaches "
             f"{purest.fidelity:.6g}, below min_fidelity = {min_fidelity:g}"
         )
-    raise Refused(f"no route from {ends[0]} to {ends[1]}")
+    raise Refused(network.lacking_length(ends) or f"no route from {ends[0]} to {ends[1]}")

@@ -65,9 +65,10 @@ class Router:
         self._hops = [Hop(network.rate_of(link), network.fidelity_of(link), link.length) for link in network.links]
         self._neighbours: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for index, link in enumerate(network.links):
-            first, second = link.nodes
-            self._neighbours[first].append((second, index))
-            self._neighbours[second].append((first, index))
+            if network.usable(link):
+                first, second = link.nodes
+                self._neighbours[first].append((second, index))
+                self._neighbours[second].append((first, index))
         self._figures = lru_cache(_REMEMBERED)(self._exact_and_rounded)
 
     def fastest(self, ends: tuple[str, str], min_fidelity: float, pin: Sequence[str] | None = None) -> Route | None:

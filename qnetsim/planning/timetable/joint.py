@@ -57,7 +57,7 @@ def _settle(packer: Packer, plan: RoundRobin, packing: Packing) -> tuple[RoundRo
     closed = packer.compact(durations, packing)
     # A longer cycle never hurts a session. A shorter one must be checked wherever local work spills over.
     if closed.cycle >= plan.cycle or all(
-        demand.timing(e, closed.cycle).roomy or demand.needed(e, closed.cycle) <= pgas
+        demand.timing(e, closed.cycle).always_free or demand.needed(e, closed.cycle) <= pgas
         for demand, pgas, e in zip(packer.demands, plan.pgas, durations.tolist(), strict=True)
     ):
         return RoundRobin(durations, plan.pgas, closed.cycle), closed
