@@ -14,24 +14,29 @@ _NAMES_BY_MODULE = {
     "errors": "InputError QnetsimError QnetsimWarning",
     "planning.planner": "plan",
     "planning.result": "Plan",
-    "planning.session_plan": "Baseline Refusal SessionPlan",
     "planning.routing.router": "Hop swap_chain",
+    "planning.session_plan": "Baseline Refusal SessionPlan",
     "records.load": "load_run",
     "records.run": "Run",
     "records.sweep_folder": "load_sweep",
     "records.violation_table": "ViolationTable",
     "scenario.file": "example load_scenario",
     "scenario.model": "Scenario",
-    "scenario.settings": "Schedule Simulation",
-    "scenario.workload": "Workload",
     "scenario.network": "Link Network Node",
     "scenario.session": "Session",
+    "scenario.settings": "Schedule Simulation",
+    "scenario.workload": "Workload",
+    "simulation.model.controller": "Controller",
     "simulation.model.policies": "Conflict",
+    "simulation.model.scheduler": "Scheduler",
+    "simulation.model.state": "Pga SessionState",
+    "studies.fit": "Fit fit",
     "studies.monte_carlo": "sample_violation_table",
     "studies.reproduce": "Reproduction",
     "studies.simulate": "simulate",
     "studies.sweep": "sweep",
     "studies.validate": "Check Validation validate",
+    "views.fit_plot": "plot_fit",
     "views.network_map": "plot_network",
     "views.paper": "reproduce",
     "views.paper_figures": "plot_ingress plot_packet_times plot_violation_surface",
@@ -68,7 +73,13 @@ if TYPE_CHECKING:
     from qnetsim.scenario.settings import Schedule as Schedule
     from qnetsim.scenario.settings import Simulation as Simulation
     from qnetsim.scenario.workload import Workload as Workload
+    from qnetsim.simulation.model.controller import Controller as Controller
     from qnetsim.simulation.model.policies import Conflict as Conflict
+    from qnetsim.simulation.model.scheduler import Scheduler as Scheduler
+    from qnetsim.simulation.model.state import Pga as Pga
+    from qnetsim.simulation.model.state import SessionState as SessionState
+    from qnetsim.studies.fit import Fit as Fit
+    from qnetsim.studies.fit import fit as fit
     from qnetsim.studies.monte_carlo import sample_violation_table as sample_violation_table
     from qnetsim.studies.reproduce import Reproduction as Reproduction
     from qnetsim.studies.simulate import simulate as simulate
@@ -76,6 +87,7 @@ if TYPE_CHECKING:
     from qnetsim.studies.validate import Check as Check
     from qnetsim.studies.validate import Validation as Validation
     from qnetsim.studies.validate import validate as validate
+    from qnetsim.views.fit_plot import plot_fit as plot_fit
     from qnetsim.views.network_map import plot_network as plot_network
     from qnetsim.views.paper import reproduce as reproduce
     from qnetsim.views.paper_figures import plot_ingress as plot_ingress

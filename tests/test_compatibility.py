@@ -57,7 +57,8 @@ def test_a_format_1_run_opens_whole_and_replays_every_trial():
     run, stored = qn.load_run("run"), json.loads(Path("run/plan.json").read_text())
     for ours, theirs in zip(run.plan.to_dict()["sessions"], stored["sessions"], strict=True):
         assert {key: ours[key] for key in theirs} == theirs
-    pd.testing.assert_frame_equal(run.trials, pd.read_parquet("run/trials.parquet"))
+    trials = pd.read_parquet("run/trials.parquet")
+    pd.testing.assert_frame_equal(run.trials.iloc[:, : trials.shape[1]], trials)  # later columns follow these
     for engine in ("fast", "simpy"):
         again = qn.simulate(run.plan, engine=engine)
         pd.testing.assert_frame_equal(again.trials, run.trials, check_exact=True)

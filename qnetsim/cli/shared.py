@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 import qnetsim as qn
+from qnetsim.errors import visible
 
 if TYPE_CHECKING:
     from qnetsim.views.tables.cells import Table
@@ -22,7 +23,7 @@ def finish(
         from qnetsim.views.terminal import print_tables
 
         print_tables(tables())
-        print(*lines, sep="\n", end="\n" if lines else "")
+        print(*map(visible, lines), sep="\n", end="\n" if lines else "")
     raise typer.Exit(int(failed))
 
 

@@ -6,6 +6,7 @@ from qnetsim.analytic.completion import Timing
 from qnetsim.analytic.policies import completion
 from qnetsim.planning.links import law_for
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.scenario.session import Session
 
 
 class Effort(NamedTuple):
@@ -15,16 +16,19 @@ class Effort(NamedTuple):
     pgas: float
 
 
-def effort(planned: SessionPlan, timing: Timing, pgas: int, policy: str | None) -> Effort:
-    """``policy`` is None where nothing is known of the end nodes' behaviour."""
-    law = law_for(planned.session, simulated_rate(planned))
+def effort(planned: SessionPlan, rate: float, cycle: float, duration: float, pgas: int, policy: str | None) -> Effort:
+    """In a timetable, at the simulated ``rate``. ``policy`` is None where nothing is known of the end nodes."""
+    session = planned.session
+    law = law_for(session, rate)
     used = executed = float(pgas)
     if policy and planned.shortfall_probability is not None:
+        timing = Timing(duration, cycle, session.min_separation, session.instances)
         bound = completion(law, timing, "skip" if policy == "resume" else policy)
         used = min(used, bound.mean)
         executed = used - bound.mean_skipped if used < pgas else used
-    return Effort(executed * law.rate * min(timing.duration, law.mean), used)
+    return Effort(executed * rate * min(duration, law.mean), used)
 
 
-def simulated_rate(planned: SessionPlan) -> float:
-    return planned.session.actual_rate or planned.rate
+def effort_until_done(session: Session, rate: float, seconds: float) -> Effort:
+    """With a PGA for each packet, for at most ``seconds``."""
+    return Effort(rate * min(session.instances * law_for(session, rate).mean, seconds), session.instances)

@@ -71,7 +71,7 @@ def quiet_plan(
         if isinstance(s, SessionPlan)
         for note in session_warnings(s, scenario)
     )
-    return Plan(scenario, sessions, tuple(notes))
+    return Plan(scenario, sessions, (*(scenario.network.notes if scenario.network else ()), *notes))
 
 
 def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:

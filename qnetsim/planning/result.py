@@ -51,7 +51,6 @@ class Plan:
 def plan_from_dict(data: Mapping[str, Any], scenario: Scenario) -> Plan:
     """A stored plan exactly as it was made, whatever today's planner would choose."""
     sessions = tuple(
-        SessionPlan.from_dict(row, scenario) if row["admitted"] else Refusal(name=row["name"], reason=row["reason"])
-        for row in data["sessions"]
+        SessionPlan.from_dict(row, scenario) if row["admitted"] else Refusal.from_dict(row) for row in data["sessions"]
     )
     return Plan(scenario, sessions, tuple(data["warnings"]))

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal, Self
 
 from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.analytic.law import Law
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook, tolerance
 from qnetsim.planning.timetable.outlook import timetable_outlook
@@ -40,14 +40,23 @@ class Baseline:
 
 @dataclass(frozen=True, kw_only=True)
 class Refusal:
-    """A demand that is not served, and why."""
+    """A demand that is not served, and why. It has a ``rate`` if another scheduler could serve it."""
 
     name: str
     admitted: Literal[False] = False
     reason: str
+    rate: float | None = None
+    rate_uncertainty: float = 0.0
+    route: tuple[str, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        link = {"rate": self.rate, "rate_uncertainty": self.rate_uncertainty, "route": self.route and list(self.route)}
+        return {"name": self.name, "admitted": False, "reason": self.reason} | (link if self.rate else {})
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        stored = {key: data[key] for key in ("rate", "rate_uncertainty") if key in data}
+        return cls(name=data["name"], reason=data["reason"], route=tuple(data.get("route") or ()) or None, **stored)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,7 +108,7 @@ class SessionPlan:
     _predict: Callable[["SessionPlan"], Outlook | None] = field(default=timetable_outlook, repr=False, compare=False)
 
     @property
-    def law(self) -> PacketLaw:
+    def law(self) -> Law:
         """The packet law at the planned rate."""
         return law_for(self.session, self.rate)
 

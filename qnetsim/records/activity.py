@@ -22,7 +22,7 @@ def _local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
     starts = milestones.loc[milestones.event == "locc_start", [*key, "time"]].rename(columns={"time": "start"})
     stops = milestones.loc[milestones.event.isin(["locc_end", "preempt"]), [*key, "time", "event"]]
     periods = starts.merge(stops.rename(columns={"time": "end"}), how="left", on=key)
-    busy = {planned.name: planned.session.min_separation for planned in trace.plan.admitted}
+    busy = {spec.name: sum(spec.locc) for spec in trace.job.sessions}
     # A period can end beyond the events that were read.
     ends = periods.end.fillna(periods.start + periods.session.map(busy).astype(float))
     return periods.assign(end=ends, preempted=periods.event.eq("preempt")).drop(columns="event")
@@ -30,21 +30,31 @@ def _local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
 
 def activity(trace: Trace, selection: Selection) -> Activity:
     """The PGAs of the selected sessions and nodes that overlap the selected time, and all local work around it."""
-    plans = {planned.name: planned for planned in trace.plan.admitted}
+    specs = trace.job.sessions
     milestones = trace.milestones(selection)
-    table = milestones.loc[milestones.event.isin(["pga_start", "pga_skip"]), [*_KEY, "time", "event"]]
-    table = table.rename(columns={"time": "start"})
-    table["end"] = table.start + table.session.map({name: p.pga_duration for name, p in plans.items()}).astype(float)
-    wanted = chosen_sessions(trace, selection)
-    table = table[table.session.isin(wanted) & (table.end > selection.start) & (table.start <= selection.end)]
 
-    packets = milestones.loc[milestones.event == "packet", [*_KEY, "time"]]
+    def times_of(event: str, name: str) -> pd.DataFrame:
+        rows = milestones.loc[milestones.event == event, [*_KEY, "time"]]
+        return rows.drop_duplicates(_KEY, keep="last").rename(columns={"time": name})
+
+    table = milestones.loc[milestones.event.isin(["pga_start", "pga_skip"]), [*_KEY, "time", "event"]]
+    table = table.rename(columns={"time": "start"}).merge(times_of("pga_end", "end"), how="left", on=_KEY)
+    # A timetable reserves a PGA's whole time, also if it is skipped.
+    reserved = table.session.map({spec.name: spec.turns.duration for spec in specs if spec.turns}).astype(float)
+    table["end"] = (table.start + reserved).fillna(table.end).fillna(table.start)
+    wanted = chosen_sessions(trace, selection)
+    table = table[
+        table.session.isin(wanted)
+        & ((table.end > selection.start) | (table.start == selection.start))
+        & (table.start <= selection.end)
+    ]
+
     discarded = milestones.loc[milestones.event == "preempt", _KEY].drop_duplicates().assign(lost=1.0)
-    for extra in (packets, discarded, _link_counts(trace, selection)):
+    for extra in (times_of("packet", "time"), times_of("pga_cut", "cut"), discarded, _link_counts(trace, selection)):
         table = table.merge(extra, how="left", on=_KEY)
     outcome = np.select(
-        [table.event == "pga_skip", table.lost.notna(), table.time.notna()],
-        ["skipped", "discarded", "packet"],
+        [table.event == "pga_skip", table.lost.notna(), table.time.notna(), table.cut == table.end],
+        ["skipped", "discarded", "packet", "cut"],
         "failed",
     )
     table = table.assign(
@@ -52,16 +62,15 @@ def activity(trace: Trace, selection: Selection) -> Activity:
     )
     table = table[[*_KEY, "start", "end", "outcome", "links", "packet_time"]].astype({"pga": "int64"})
     work = _local_work(trace, milestones)
-    return Activity(_blame(table, work, {name: p.nodes for name, p in plans.items()}), work)
+    return Activity(_blame(table, work, {spec.name: spec.nodes for spec in specs}), work)
 
 
 def chosen_sessions(trace: Trace, selection: Selection) -> list[str]:
-    """The admitted sessions that a selection names, directly or through an end node."""
+    """The simulated sessions that a selection names, directly or through an end node."""
     return [
-        planned.name
-        for planned in trace.plan.admitted
-        if planned.name in (selection.sessions or [planned.name])
-        and set(planned.nodes) & set(selection.nodes or planned.nodes)
+        spec.name
+        for spec in trace.job.sessions
+        if spec.name in (selection.sessions or [spec.name]) and set(spec.nodes) & set(selection.nodes or spec.nodes)
     ]
 
 

@@ -43,7 +43,7 @@ def ratio_interval(top: Samples, bottom: Samples, alpha: float = 0.05) -> Interv
     lead = bottom.mean() ** 2 - spread
     if lead <= 0:
         return None
-    reach = math.sqrt(cross**2 + lead * residual)
+    reach = math.sqrt(max(cross**2 + lead * residual, 0.0))
     return float(ratio + (-cross - reach) / lead), float(ratio + (-cross + reach) / lead)
 
 

@@ -1,19 +1,37 @@
-"""Opening a run folder."""
+"""Opening a run folder. Whatever is wrong with it is found here, and named with its file."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import fields
+from functools import cache
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import TypeAdapter, ValidationError
 
 from qnetsim.errors import InputError
-from qnetsim.planning.result import plan_from_dict
+from qnetsim.planning.result import Plan, plan_from_dict
+from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.records.files import AnyPath, read_json, reading
+from qnetsim.records.logs import log_file
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
-from qnetsim.records.run import RUN_FILES, Run, Settings
+from qnetsim.records.run import RUN_FILES, Run
+from qnetsim.records.settings import Settings
+from qnetsim.records.totals import TOTALS
+from qnetsim.records.trials import blank_measures, with_times
 from qnetsim.scenario.file import digest, load_scenario
+from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.model.policies import Policy
+from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
+
+# Version 0.1 stored none of these, and for it they are null or derived.
+_LATER_MEASURES = ("on_time_probability", "mean_response_time", "baseline_mean_response_time")
+_LATER_COLUMNS = ("start_time", "finish_time", "link_time", "admitted")
 
 
-def load_run(folder: AnyPath, *, policy: Policy | None = None) -> Run:
-    """Open a run folder. A run that used a ``policy`` of your own needs it again to replay a trial."""
+def load_run(folder: AnyPath, *, policy: Policy | None = None, scheduler: Scheduler | None = None) -> Run:
+    """Open a run folder. A run with a ``policy`` or ``scheduler`` of your own needs it again to replay a trial."""
     folder = Path(folder)
     if not folder.is_dir():
         raise InputError(
@@ -22,26 +40,115 @@ def load_run(folder: AnyPath, *, policy: Policy | None = None) -> Run:
     if not any((folder / name).exists() for name in RUN_FILES):
         raise InputError(f"{folder}: is not a run folder, as summary.json is missing; `qnetsim run` makes one")
     summary, stored_plan = read_json(folder / "summary.json"), read_json(folder / "plan.json")
-    with reading(folder / "summary.json"):
-        settings = Settings(**{field.name: summary[field.name] for field in fields(Settings)})
-        measured = summary["sessions"]
-    if policy and not settings.custom_policy:
-        raise InputError(f"{folder}: this run used a built-in policy, so load it without one")
     with reading(folder / "plan.json"):
-        planned_for = stored_plan["scenario_digest"]
-    with reading(folder / "scenario.toml"):
-        (folder / "scenario.toml").stat()
-        scenario = load_scenario(folder / "scenario.toml")
-        if digest(folder / "scenario.toml") != planned_for:
+        planned_for, event_rows = stored_plan["scenario_digest"], stored_plan.get("event_rows")
+    scenario = _scenario(folder / "scenario.toml", planned_for)
+    with reading(folder / "plan.json"):
+        plan = _plan(stored_plan, scenario)
+    with reading(folder / "summary.json"):
+        settings, measured = _settings(summary), _measured(summary, scenario)
+        stored_totals: dict[str, Any] = {
+            key: _totals(summary[key]) for key in ("totals", "baseline_totals") if key in summary
+        }
+    for kind, given, used in (
+        ("policy", policy, settings.custom_policy),
+        ("scheduler", scheduler, settings.custom_scheduler),
+    ):
+        if given and not used:
+            raise InputError(f"{folder}: this run used a built-in {kind}, so load it without one")
+    trials = _trials(folder / "trials.parquet", plan, settings)
+    with open_parquet(folder / "events.parquet") as file:
+        if event_rows not in (None, file.metadata.num_rows):
+            raise ValueError(f"it holds {file.metadata.num_rows:,} of the run's {event_rows} events")
+    run = Run(plan, trials, measured, settings, policy, folder.resolve(), as_scheduler(scheduler))
+    run._stored_totals, run._stored_rows = stored_totals, event_rows
+    return run
+
+
+def _scenario(path: Path, planned_for: str) -> Scenario:
+    with reading(path):
+        path.stat()
+        scenario = load_scenario(path)
+        if digest(path) != planned_for:
             raise InputError(
-                f"{folder / 'scenario.toml'}: was edited or cut short after the run, and no longer fits its "
+                f"{path}: was edited or cut short after the run, and no longer fits its "
                 "results; restore it, and edit a copy instead"
             )
-    with reading(folder / "plan.json"):
-        plan = plan_from_dict(stored_plan, scenario)
-    with open_parquet(folder / "trials.parquet") as file:
-        trials = file.read(TRIAL_SCHEMA.names).select(TRIAL_SCHEMA.names).to_pandas()
-        if len(trials) != 2 * settings.trials * len(plan.admitted):
+    for log in (session.link_log for session in scenario.sessions if session.link_log):
+        if Path(str(log.file)).name != log_file(log.events):
+            raise InputError(f"{log.file}: is not the log that was run; restore it from a copy, or run again")
+    return scenario
+
+
+def _plan(data: Mapping[str, Any], scenario: Scenario) -> Plan:
+    _check_types(data, {"warnings": list[str], "sessions": list[dict[str, Any]]})
+    if [row["name"] for row in data["sessions"]] != [session.name for session in scenario.sessions]:
+        raise ValueError("its sessions are not those of scenario.toml")
+    later: dict[str, Any] = {
+        "shortfall_bounds": tuple[float, float] | None,
+        "session_time_quantiles": dict[str, float | None],
+    }
+    later |= {"wait": float, "rate_tolerance": float | None, "locc_tolerance": float | None}
+    for row in data["sessions"]:
+        _check_types(row, _types(SessionPlan) | later if row["admitted"] else _types(Refusal))
+    return plan_from_dict(data, scenario)
+
+
+def _settings(summary: Mapping[str, Any]) -> Settings:
+    _check_types(summary, _types(Settings))
+    settings = Settings(**{key: summary[key] for key in _types(Settings) if key in summary})
+    if not (settings.seed >= 0 and 0 <= settings.traced <= settings.trials):
+        raise ValueError("its seed, trials or traced is out of range")
+    return settings
+
+
+def _measured(summary: Mapping[str, Any], scenario: Scenario) -> list[dict[str, Any]]:
+    _check_types(summary, {"sessions": list[dict[str, Any]]})
+    if [row["name"] for row in summary["sessions"]] != [session.name for session in scenario.sessions]:
+        raise ValueError("its sessions are not those of scenario.toml")
+    later = {key: None for key in blank_measures() if key.removesuffix("_ci") in _LATER_MEASURES}
+    rows = [row | {key: row.get(key) for key in later} for row in summary["sessions"]]
+    for row in rows:
+        _check_types(row, {"admitted": bool, "reason": str | None} | _figure_types(blank_measures()), required=True)
+    return rows
+
+
+def _totals(stored: Any) -> dict[str, Any]:
+    _check_types(stored, _figure_types([key + suffix for key in TOTALS for suffix in ("", "_ci")]), required=True)
+    return dict(stored)
+
+
+def _trials(path: Path, plan: Plan, settings: Settings) -> pd.DataFrame:
+    with open_parquet(path) as file:
+        early = (
+            not set(_LATER_COLUMNS) & set(file.schema_arrow.names) and plan.scenario.schedule.scheduler == "timetable"
+        )
+        names = [name for name in TRIAL_SCHEMA.names if not (early and name in _LATER_COLUMNS)]
+        trials = file.read(names).select(names).to_pandas()
+        offered = sum(bool(outcome.rate) for outcome in plan.sessions)
+        each = len(plan.admitted) + (offered if settings.custom_scheduler else len(plan.admitted))
+        if len(trials) != settings.trials * each:
             raise ValueError(f"it does not hold the {settings.trials} trials that summary.json names")
-    with open_parquet(folder / "events.parquet"):
-        return Run(plan, trials, measured, settings, policy, folder.resolve())
+        return with_times(trials, plan) if early else trials
+
+
+def _types(kind: type[Settings | SessionPlan | Refusal]) -> dict[str, Any]:
+    return {field.name: field.type for field in fields(kind) if field.repr}
+
+
+def _figure_types(keys: Any) -> dict[str, Any]:
+    return {key: tuple[float, float] | None if key.endswith("_ci") else float | None for key in keys}
+
+
+def _check_types(data: Mapping[str, Any], types: Mapping[str, Any], *, required: bool = False) -> None:
+    for key, kind in types.items():
+        if required or key in data:
+            try:
+                _checker(kind).validate_json(json.dumps(data[key], allow_nan=False), strict=True)
+            except ValidationError:
+                raise ValueError(f"{key} cannot be {data[key]!r}") from None
+
+
+@cache
+def _checker(kind: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)

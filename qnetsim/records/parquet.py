@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from qnetsim.records.files import check_format, reading
-from qnetsim.simulation.job import EVENTS, Job
+from qnetsim.simulation.events import EVENTS
+from qnetsim.simulation.job import Job
 from qnetsim.version import FORMAT, GENERATOR, __version__
 
 TRIAL_SCHEMA = pa.schema(
@@ -23,6 +24,10 @@ TRIAL_SCHEMA = pa.schema(
         "pgas_used": pa.int64(),
         "skipped": pa.int64(),
         "session_time": pa.float64(),
+        "start_time": pa.float64(),
+        "finish_time": pa.float64(),
+        "link_time": pa.float64(),
+        "admitted": pa.bool_(),
     }
 )
 EVENT_SCHEMA = pa.schema(
@@ -76,11 +81,11 @@ class EventWriter:
         self._writer = writer
         self._names = [pa.array(names, pa.string()) for names in (job.session_names, job.node_names, EVENTS)]
         self._waiting: list[tuple[int, NDArray[np.float64]]] = []
-        self._rows = 0
+        self._rows = self.total = 0
 
     def add(self, trial: int, rows: NDArray[np.float64]) -> None:
         self._waiting.append((trial, rows))
-        self._rows += len(rows)
+        self._rows, self.total = self._rows + len(rows), self.total + len(rows)
         if self._rows >= _GROUP_ROWS:
             self.flush()
 

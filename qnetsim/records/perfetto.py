@@ -16,6 +16,7 @@ from qnetsim.records.trace import Selection, Trace
 from qnetsim.version import GENERATOR
 
 _SESSIONS, _NODES = 1, 2
+_OUTCOMES = {"packet": "PGA with packet", "pga_cut": "PGA cut short"}
 
 
 def write_perfetto(trace: Trace, selection: Selection, path: Path, *, force: bool) -> None:
@@ -30,7 +31,7 @@ def write_perfetto(trace: Trace, selection: Selection, path: Path, *, force: boo
 def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
     chosen = chosen_sessions(trace, selection)
     everyone = [s.name for s in trace.plan.sessions if s.name in chosen or not (selection.sessions or selection.nodes)]
-    nodes = dict.fromkeys(node for planned in trace.plan.admitted if planned.name in chosen for node in planned.nodes)
+    nodes = dict.fromkeys(node for spec in trace.job.sessions if spec.name in chosen for node in spec.nodes)
     threads: dict[tuple[int, str], dict[str, int]] = {}
     for pid, title, names in ((_SESSIONS, "Sessions", everyone), (_NODES, "End nodes", nodes)):
         yield {"ph": "M", "name": "process_name", "pid": pid, "tid": 0, "ts": 0, "args": {"name": title}}
@@ -46,8 +47,8 @@ def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
             common = {"cat": "qnetsim", **threads[lane], "args": {"session": session, "pga": pga}}
             if event in ("pga_start", "locc_start"):
                 opened[lane] = time, "LOCC" if node else "PGA failed"
-            elif event == "packet" and lane in opened:
-                opened[lane] = opened[lane][0], "PGA with packet"
+            elif event in _OUTCOMES and lane in opened:
+                opened[lane] = opened[lane][0], _OUTCOMES[event]
             elif event in ("pga_end", "locc_end", "preempt") and lane in opened:
                 start, name = opened.pop(lane)
                 if start <= selection.end and time >= selection.start:

@@ -1,14 +1,11 @@
 """A finished simulation: its trials, any trial's events, and its folder."""
 
-import importlib.metadata
 import math
-import platform
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,43 +20,29 @@ from qnetsim.progress import progress_bar
 from qnetsim.records import files
 from qnetsim.records.activity import activity
 from qnetsim.records.files import AnyPath
+from qnetsim.records.logs import LOG_FILES, kept_logs, write_log
 from qnetsim.records.parquet import TRIAL_SCHEMA, event_writer, write_table
 from qnetsim.records.perfetto import write_perfetto
+from qnetsim.records.settings import Settings
+from qnetsim.records.totals import Ratio, ratios, totals
 from qnetsim.records.trace import Moment, Names, Selection, Trace, select
+from qnetsim.records.trials import OUTCOME_COLUMNS
 from qnetsim.scenario import fields
 from qnetsim.scenario.file import digest, dump_scenario
 from qnetsim.scenario.model import Scenario
-from qnetsim.simulation.job import make_job
+from qnetsim.simulation.job import Job, make_job
 from qnetsim.simulation.model.policies import Policy
+from qnetsim.simulation.model.scheduler import Scheduler
 from qnetsim.version import FORMAT, GENERATOR, __version__
 
 RUN_FILES = ("scenario.toml", "plan.json", "trials.parquet", "events.parquet", "summary.json")
 REPORT = "report.html"
 
-_OUTCOME = ["packets", "pgas_used", "skipped", "session_time"]
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a run was made. ``custom_policy`` names a policy of the user's own."""
-
-    seed: int
-    trials: int
-    engine: str
-    traced: int
-    custom_policy: str | None
-    versions: dict[str, str]
-
-
-def versions() -> dict[str, str]:
-    packages = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "simpy", "pyarrow")}
-    return {"qnetsim": __version__, "python": platform.python_version(), **packages}
-
 
 class Run:
     """What ``simulate`` and ``load_run`` return.
 
-    ``trials`` has a row per schedule, trial and admitted session. Wherever a ``trial`` is asked
+    ``trials`` has a row per schedule, trial and simulated session. Wherever a ``trial`` is asked
     for, ``"worst"`` picks the shortest-served one or, if none fell short, the slowest.
     """
 
@@ -71,10 +54,16 @@ class Run:
         settings: Settings,
         policy: Policy | None = None,
         folder: Path | None = None,
+        scheduler: Scheduler | None = None,
     ) -> None:
         self.plan, self.trials = plan, trials
         self._measured, self._settings, self._policy = measured, settings, policy
         self._stored = (folder / "events.parquet", _identity(folder / "events.parquet")) if folder else None
+        self._scheduler = scheduler
+        self._jobs: dict[str, Job] = {}
+        self._stored_totals: dict[str, Any] = {}
+        self._stored_rows: int | None = None  # how many events were stored, if the folder says
+        self._checked: set[int] = set()
         self._latest: Trace | None = None
         self._scratch: Path | None = None
 
@@ -94,9 +83,20 @@ class Run:
         """The measured figures and their 95% intervals, indexed by session."""
         return pd.DataFrame(self._measured).set_index("name")
 
+    @cached_property
+    def totals(self) -> dict[str, Any]:
+        """The figures for all demands together. ``<key>_ci`` is a 95% interval, or None where nothing is sampled."""
+        return self._stored_totals.get("totals") or totals(ratios_of(self, "planned"))
+
+    @cached_property
+    def baseline_totals(self) -> dict[str, Any]:
+        """The same for the baseline, which serves the demands that the plan admitted."""
+        return self._stored_totals.get("baseline_totals") or totals(ratios_of(self, "baseline"))
+
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim run --json`` prints."""
-        return {"format": FORMAT, "version": __version__, **vars(self._settings), "sessions": self._measured}
+        measured = {"sessions": self._measured, "totals": self.totals, "baseline_totals": self.baseline_totals}
+        return {"format": FORMAT, "version": __version__, **vars(self._settings), **measured}
 
     def events(
         self,
@@ -132,18 +132,29 @@ class Run:
     def save(self, folder: AnyPath, *, force: bool = False, progress: bool = True) -> Path:
         """Write the run folder, whole or not at all. ``force`` replaces an earlier run's files."""
         folder, settings = Path(folder), self._settings
-        scenario = self.scenario.replace(simulation={"trials": settings.trials, "seed": settings.seed})
-        header = f"# {GENERATOR}, format {FORMAT}, seed {settings.seed}\n\n"
-        with files.whole_folder(folder, RUN_FILES, stale=[REPORT], force=force) as scratch:
-            (scratch / "scenario.toml").write_text(header + dump_scenario(scenario), encoding="utf-8")
-            stamps = {"seed": settings.seed, "scenario_digest": digest(scratch / "scenario.toml")}
-            files.write_json(scratch / "plan.json", stamps | self.plan.to_dict())
+        # Drawn demands are written out and logs copied, so that the folder depends on nothing outside it.
+        sessions, logs = kept_logs(self.scenario.sessions)
+        scenario = self.scenario.replace(
+            sessions=sessions, simulation={"trials": settings.trials, "seed": settings.seed}
+        )
+        header = f"# {GENERATOR}, format {FORMAT}, seed {settings.seed}\n"
+        if drawn := self.scenario.workload:
+            how = f"with seed {drawn.seed}, {drawn.interarrival:g} s apart on average"
+            header += f"# The last {drawn.demands} sessions were drawn {how}.\n"
+        stale = [REPORT, *(path.name for path in folder.glob(LOG_FILES) if path.name not in logs)]
+        with files.whole_folder(folder, [*RUN_FILES, *logs], stale=stale, force=force) as scratch:
+            (scratch / "scenario.toml").write_text(f"{header}\n{dump_scenario(scenario)}", encoding="utf-8")
+            for name, log in logs.items():
+                write_log(log, scratch / name)
             trials = pa.Table.from_pandas(self.trials, TRIAL_SCHEMA, preserve_index=False)
             write_table(scratch / "trials.parquet", trials, seed=settings.seed)
             if stored := self._stored_events():
                 shutil.copyfile(stored, scratch / "events.parquet")
+                rows = self._stored_rows
             else:
-                self._replay(range(settings.traced), scratch / "events.parquet", progress=progress)
+                rows = self._replay(range(settings.traced), scratch / "events.parquet", progress=progress)
+            stamps = {"seed": settings.seed, "scenario_digest": digest(scratch / "scenario.toml"), "event_rows": rows}
+            files.write_json(scratch / "plan.json", stamps | self.plan.to_dict())
             files.write_json(scratch / "summary.json", self.to_dict())
         return folder
 
@@ -157,26 +168,30 @@ class Run:
 
     def _number(self, trial: object) -> int:
         if isinstance(trial, str) and fields.word(trial) == "worst":
-            planned = self.trials[self.trials.schedule == "planned"]
-            instances = planned.session.map({p.name: p.session.instances for p in self.plan.admitted})
+            planned = self.trials[(self.trials.schedule == "planned") & self.trials.admitted]
+            instances = planned.session.map({session.name: session.instances for session in self.scenario.sessions})
             slowness = planned.session_time / planned.groupby("session").session_time.transform("mean")
             order = np.lexsort((-slowness, planned.packets / instances.astype(float)))
             return int(planned.trial.iloc[order[0]]) if len(order) else 0
         return fields.argument("trial", trial, fields.count(least=0, most=self._settings.trials - 1))
 
-    def _replay(self, trials: Iterable[int], path: Path, *, progress: bool) -> None:
-        """Trace trials in SimPy, and hold each against its row of ``trials``."""
-        from qnetsim.simulation.model.processes import run_trial  # reading a stored trace needs no compiler
+    def _replay(self, trials: Iterable[int], path: Path, *, progress: bool) -> int:
+        """Trace trials in SimPy, hold each against its rows of ``trials``, and return the number of events."""
+        from qnetsim.simulation.model.trial import run_trial  # reading a stored trace needs no compiler
 
-        if self._settings.custom_policy and not self._policy:
-            raise InputError(
-                f"this run used the policy {self._settings.custom_policy!r}, so a trial that was not traced "
-                "can only be replayed from Python, with load_run(folder, policy=...)"
-            )
-        job, numbers = make_job(self.plan, "planned", self.seed, self._policy), list(trials)
+        for kind, name, given in (
+            ("policy", self._settings.custom_policy, self._policy),
+            ("scheduler", self._settings.custom_scheduler, self._scheduler),
+        ):
+            if name and not given:
+                raise InputError(
+                    f"this run used the {kind} {name!r}, so a trial that was not traced "
+                    f"can only be replayed from Python, with load_run(folder, {kind}=...)"
+                )
+        job, numbers = job_of(self, "planned"), list(trials)
         limits.TRACE_ROWS.check(job.events * len(numbers))
         wanted = self.trials[(self.trials.schedule == "planned") & self.trials.trial.isin(numbers)]
-        expected = wanted.sort_values("trial", kind="stable")[_OUTCOME].to_numpy(float)
+        expected = wanted.sort_values("trial", kind="stable")[OUTCOME_COLUMNS].to_numpy(float)
 
         def sink(trial: int, rows: Any) -> None:
             writer.add(trial, rows)
@@ -187,9 +202,25 @@ class Run:
             progress_bar("Tracing", job.events * len(numbers), show=progress) as advance,
         ):
             for index, trial in enumerate(numbers):
-                stored = expected[index * len(job.tracks) : (index + 1) * len(job.tracks)]
-                if list(map(list, run_trial(job, trial, partial(sink, trial)))) != stored.tolist():
+                stored = expected[index * len(job.sessions) : (index + 1) * len(job.sessions)]
+                found = np.array(run_trial(job, trial, partial(sink, trial)), float).reshape(-1, len(OUTCOME_COLUMNS))
+                if not np.array_equal(found, stored, equal_nan=True):
                     raise mismatch(trial)
+        return writer.total
+
+
+def job_of(run: Run, schedule: str) -> Job:
+    if schedule not in run._jobs:
+        # The sessions of a run do not depend on which scheduler of the user's it had, only on there being one.
+        scheduler = run._scheduler or (Scheduler() if run._settings.custom_scheduler else None)
+        run._jobs[schedule] = make_job(run.plan, schedule, run.seed, run._policy, scheduler)
+    return run._jobs[schedule]
+
+
+def ratios_of(run: Run, schedule: str) -> dict[str, Ratio]:
+    """The run's totals, trial by trial."""
+    rows = run.trials[run.trials.schedule == schedule]
+    return ratios(run.scenario, job_of(run, schedule), rows, run._settings.trials)
 
 
 def _identity(path: Path) -> tuple[int, int, int] | None:
@@ -203,7 +234,7 @@ def _identity(path: Path) -> tuple[int, int, int] | None:
 def mismatch(trial: int) -> QnetsimError:
     return QnetsimError(
         f"the events of trial {trial} do not match its row in the table of trials: "
-        "the run's files were changed, or its policy does not repeat itself"
+        "the run's files were changed, or its policy or scheduler does not repeat itself"
     )
 
 
@@ -211,7 +242,11 @@ def trace_of(run: Run, trial: object) -> Trace:
     """One trial's trace: the stored one, or a replay that lasts until the next is asked for."""
     number = run._number(trial)
     if number < run._settings.traced and (stored := run._stored_events()):
-        return Trace(stored, number, run.plan, replayed=False)
+        trace = Trace(stored, number, run.plan, job_of(run, "planned"), replayed=False)
+        if run._stored_rows is None and number not in run._checked:  # version 0.1 did not count its events
+            describe_trial(run, trace)
+            run._checked.add(number)
+        return trace
     if run._latest is None or run._latest.trial != number:
         run._latest = None
         with files.writing(Path(tempfile.gettempdir())):
@@ -219,22 +254,25 @@ def trace_of(run: Run, trial: object) -> Trace:
                 run._scratch = Path(tempfile.mkdtemp(prefix="qnetsim-"))
                 weakref.finalize(run, shutil.rmtree, run._scratch, ignore_errors=True)
             run._replay([number], run._scratch / "events.parquet", progress=True)
-        run._latest = Trace(run._scratch / "events.parquet", number, run.plan, replayed=True)
+        run._latest = Trace(run._scratch / "events.parquet", number, run.plan, job_of(run, "planned"), replayed=True)
     return run._latest
 
 
 def describe_trial(run: Run, trace: Trace) -> list[dict[str, Any]]:
     """Each session's outcome and event counts in a trial, checked against each other."""
     rows = run._rows(trace.trial).drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
-    sessions = rows.to_dict("records")
-    ends = trace.events(Selection(events=("session_complete", "session_short"))).set_index("session").time
-    for row, planned in zip(sessions, run.plan.admitted, strict=True):
-        if not math.isclose(ends.get(planned.name, math.nan), planned.start + row["session_time"], rel_tol=1e-12):
+    sessions = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    last_events = trace.events(Selection(events=("session_complete", "session_short", "session_refused")))
+    ends = dict(zip(last_events.session, last_events.time, strict=True))
+    for row, spec in zip(sessions, trace.job.sessions, strict=True):
+        if not math.isclose(ends.get(spec.name, math.nan), spec.start + row["session_time"], rel_tol=1e-12):
             raise mismatch(trace.trial)
         starts, skips, links, packets, preempts = (
             trace.counts[row["name"], event] for event in ("pga_start", "pga_skip", "link", "packet", "preempt")
         )
         row |= {"failed": starts - packets, "discarded": preempts // 2, "links": links}
+        if links < packets * spec.session.links:
+            raise mismatch(trace.trial)
         if (packets - preempts // 2, starts + skips, skips) != (row["packets"], row["pgas_used"], row["skipped"]):
             raise mismatch(trace.trial)
     return sessions

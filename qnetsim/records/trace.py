@@ -17,7 +17,8 @@ from qnetsim.errors import InputError, suggest
 from qnetsim.planning.result import Plan
 from qnetsim.records.parquet import EVENT_SCHEMA, open_parquet
 from qnetsim.scenario import fields, units
-from qnetsim.simulation.job import EVENTS
+from qnetsim.simulation.events import EVENTS
+from qnetsim.simulation.job import Job
 
 Names = str | Iterable[str] | None
 Moment = float | str | None
@@ -38,13 +39,18 @@ def select(
     plan: Plan, session: Names = None, node: Names = None, event: Names = None, start: Moment = None, end: Moment = None
 ) -> Selection:
     """A selection whose names are checked, so that a misspelt one is an error and not an empty table."""
-    end_nodes = dict.fromkeys(name for planned in plan.admitted for name in planned.nodes)
+    end_nodes = dict.fromkeys(
+        name
+        for outcome in plan.sessions
+        if outcome.rate
+        for name in plan.scenario.end_nodes(plan.scenario[outcome.name])
+    )
     network, moment = plan.scenario.network, fields.magnitude(units.TIME, zero=True)
 
     def find_node(value: object) -> str:
         name = network.names.find(fields.name(value)) if network else fields.name(value)
         if name not in end_nodes:
-            raise InputError(f"{name!r} is no end node of an admitted session; {suggest(name, end_nodes)}")
+            raise InputError(f"{name!r} is no end node of a session that can be served; {suggest(name, end_nodes)}")
         return name
 
     selection = Selection(
@@ -81,6 +87,7 @@ class Trace:
     path: Path
     trial: int
     plan: Plan
+    job: Job
     replayed: bool
 
     def batches(self, selection: Selection) -> Iterator[pa.Table]:
@@ -90,16 +97,16 @@ class Trace:
             if names:
                 wanted &= pc.field(column).isin(names)
         with open_parquet(self.path) as file:
+            trials, times = map(file.schema_arrow.names.index, ("trial", "time"))
             for index in range(file.num_row_groups):
-                trials, times = (file.metadata.row_group(index).column(column).statistics for column in (0, 1))
-                if (
-                    trials.min <= self.trial <= trials.max
-                    and times.min <= selection.end
-                    and times.max >= selection.start
+                group = file.metadata.row_group(index)
+                if _may_hold(group, trials, self.trial, self.trial) and _may_hold(
+                    group, times, selection.start, selection.end
                 ):
-                    table = file.read_row_group(index, EVENT_SCHEMA.names, use_threads=False).filter(wanted)
+                    table = file.read_row_group(index, EVENT_SCHEMA.names, use_threads=False)
+                    table = table.select(EVENT_SCHEMA.names).cast(EVENT_SCHEMA).filter(wanted)
                     if len(table):
-                        yield table.cast(EVENT_SCHEMA)
+                        yield table
 
     def events(self, selection: Selection) -> pd.DataFrame:
         return to_frame(self.batches(selection))
@@ -125,9 +132,26 @@ class Trace:
 
     def around(self, selection: Selection) -> Selection:
         """All events that bear on what happens in the selection's time range."""
-        reach = max((p.pga_duration + p.session.min_separation for p in self.plan.admitted), default=0.0)
-        return Selection(start=selection.start - 2 * reach, end=selection.end + 2 * reach)
+        if selection.start <= 0 and selection.end == math.inf:
+            return Selection()
+        return Selection(start=selection.start - 2 * self._reach, end=selection.end + 2 * self._reach)
+
+    @cached_property
+    def _reach(self) -> float:
+        """The longest PGA, and the longest LOCC after it."""
+        specs = self.job.sessions
+        longest = max((spec.turns.duration for spec in specs if spec.turns), default=0.0)
+        if not all(spec.turns for spec in specs):
+            edges = self.events(Selection(events=("pga_start", "pga_end"))).groupby(["session", "pga"]).time
+            longest = float((edges.max() - edges.min()).to_numpy().max(initial=longest))
+        return longest + max((sum(spec.locc) for spec in specs), default=0.0)
 
     def milestones(self, selection: Selection) -> pd.DataFrame:
         """Every event around the selection except the links, which are most of a trace."""
         return self.events(replace(self.around(selection), events=tuple(e for e in EVENTS if e != "link")))
+
+
+def _may_hold(group: Any, column: int, low: float, high: float) -> bool:
+    """Whether a row group can have a value in this range. A file saved by another tool may have no statistics."""
+    statistics = group.column(column).statistics
+    return not (statistics and statistics.has_min_max) or (statistics.min <= high and statistics.max >= low)

@@ -1,63 +1,118 @@
-"""The table of trials, and its summary."""
+"""The table of trials, and each session's summary."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.intervals import Interval, binomial_interval, mean_interval, ratio_interval
+from qnetsim.simulation.job import Job
+from qnetsim.simulation.outcomes import OUTCOME, Records
 
-METRICS = ("service_probability", "mean_session_time", "speedup")
-EXTRAS = ("mean_skipped", "baseline_service_probability", "baseline_mean_session_time")
+METRICS = ("service_probability", "mean_session_time", "speedup", "on_time_probability", "mean_response_time")
+EXTRAS = ("mean_skipped", "baseline_service_probability", "baseline_mean_session_time", "baseline_mean_response_time")
+
+OUTCOME_COLUMNS = list(OUTCOME.names or ())
 
 
-def trial_table(plan: Plan, outcomes: dict[str, Any]) -> pd.DataFrame:
-    """One row per schedule, trial and admitted session, from each schedule's outcomes by trial and session."""
-    stacked = np.stack(list(outcomes.values()))
-    schedule, trial, session = (axis.ravel() for axis in np.indices(stacked.shape))
-    instances = np.array([planned.session.instances for planned in plan.admitted], dtype=np.int64)
-    return pd.DataFrame(
-        {
-            "schedule": pd.Index(list(outcomes)).take(schedule),
-            "trial": trial,
-            "session": pd.Index([planned.name for planned in plan.admitted], dtype=str).take(session),
-            "completed": (stacked["packets"] == instances).ravel(),
-            **{key: stacked[key].ravel() for key in ("packets", "pgas_used", "skipped", "session_time")},
-        }
+def trial_table(jobs: Mapping[str, Job], outcomes: Mapping[str, Records]) -> pd.DataFrame:
+    """One row per schedule, trial and simulated session, from each schedule's outcomes by trial and session."""
+    specs = [spec for job in jobs.values() for spec in job.sessions]
+    firsts = np.cumsum([0, *(len(job.sessions) for job in jobs.values())])
+    blocks = list(outcomes.values())
+    session = np.concatenate(
+        [np.tile(np.arange(b.shape[1]) + first, len(b)) for b, first in zip(blocks, firsts[:-1], strict=True)]
     )
+    values = {key: np.concatenate([block[key].ravel() for block in blocks]) for key in OUTCOME_COLUMNS}
+    instances = np.array([spec.session.instances for spec in specs], dtype=np.int64)
+    columns = {
+        "schedule": pd.Index(list(outcomes)).repeat([block.size for block in blocks]),
+        "trial": np.concatenate([np.repeat(np.arange(len(block)), block.shape[1]) for block in blocks]),
+        "session": pd.Index([spec.name for spec in specs], dtype=str).take(session),
+        "completed": values["packets"] == instances[session],
+    }
+    return pd.DataFrame(columns | values, copy=False)
 
 
-def summarise(plan: Plan, outcomes: dict[str, Any]) -> list[dict[str, Any]]:
-    """For each session, the measured figures and their 95% intervals; a refused one has none."""
-    columns = {planned.name: column for column, planned in enumerate(plan.admitted)}
+def with_times(trials: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    """A table that version 0.1 stored, with the columns added since. They follow from its timetables."""
+    layouts = {("planned", p.name): p for p in plan.admitted} | {
+        ("baseline", p.name): p.baseline for p in plan.admitted
+    }
+    row = pd.MultiIndex.from_tuples(layouts, names=["schedule", "session"]).get_indexer(
+        pd.MultiIndex.from_frame(trials[["schedule", "session"]])
+    )
+    start, link_time = (
+        np.array([getattr(layout, key) for layout in layouts.values()], float)[row] for key in ("start", "link_time")
+    )
+    finish = (start + trials.session_time).where(trials.completed)
+    return trials.assign(start_time=start, finish_time=finish, link_time=link_time, admitted=True)
+
+
+def summarise(plan: Plan, jobs: Mapping[str, Job], outcomes: Mapping[str, Records]) -> list[dict[str, Any]]:
+    """For each session, the measured figures and their 95% intervals; one that was not simulated has none."""
+    planned, baseline = (
+        {spec.name: outcomes[schedule][:, column] for column, spec in enumerate(jobs[schedule].sessions)}
+        for schedule in ("planned", "baseline")
+    )
+    promised = isinstance(jobs["planned"].scheduler, str)  # a scheduler of the user's own promises no end
     rows = []
-    for session in plan.sessions:
-        row: dict[str, Any] = {"name": session.name, "admitted": session.admitted, "reason": session.reason}
-        row |= dict.fromkeys(key + suffix for key in METRICS for suffix in ("", "_ci")) | dict.fromkeys(EXTRAS)
-        if session.admitted:
-            planned, baseline = (outcomes[schedule][:, columns[session.name]] for schedule in ("planned", "baseline"))
-            row |= _measure(planned, baseline, session.session.instances)
+    for outcome in plan.sessions:
+        row: dict[str, Any] = {"name": outcome.name, "admitted": outcome.admitted, "reason": outcome.reason}
+        row |= blank_measures()
+        arrival = plan.scenario[outcome.name].arrival
+        if (own := planned.get(outcome.name)) is not None:
+            row |= _measure(own, arrival)
+            if not promised:
+                admitted = bool(own["admitted"].any())
+                row |= {"admitted": admitted, "reason": None if admitted else "the scheduler refused it in every trial"}
+        if own is not None and isinstance(outcome, SessionPlan):
+            row |= _against_baseline(own, baseline[outcome.name], arrival)
+            row |= _share("on_time_probability", own["finish_time"] <= outcome.end) if promised else {}
         rows.append(row)
     return rows
 
 
-def _measure(planned: Any, baseline: Any, instances: int) -> dict[str, Any]:
-    times, reference = planned["session_time"], baseline["session_time"]
-    served = int((planned["packets"] == instances).sum())
+def blank_measures() -> dict[str, None]:
+    return dict.fromkeys(key + suffix for key in METRICS for suffix in ("", "_ci")) | dict.fromkeys(EXTRAS)
+
+
+def _share(key: str, hits: Any) -> dict[str, Any]:
+    return {key: int(hits.sum()) / len(hits), f"{key}_ci": listed(binomial_interval(int(hits.sum()), len(hits)))}
+
+
+def _mean(key: str, samples: Any) -> dict[str, Any]:
+    return {key: float(samples.mean()), f"{key}_ci": listed(mean_interval(samples))} if len(samples) else {}
+
+
+def _responses(outcomes: Records, arrival: float) -> Any:
+    """From arrival to the last packet, in the trials that got that far."""
+    return outcomes["finish_time"][~np.isnan(outcomes["finish_time"])] - arrival
+
+
+def _measure(own: Records, arrival: float) -> dict[str, Any]:
+    return (
+        _share("service_probability", ~np.isnan(own["finish_time"]))
+        | _mean("mean_session_time", own["session_time"])
+        | _mean("mean_response_time", _responses(own, arrival))
+        | {"mean_skipped": float(own["skipped"].mean())}
+    )
+
+
+def _against_baseline(own: Records, baseline: Records, arrival: float) -> dict[str, Any]:
+    times, reference, responses = own["session_time"], baseline["session_time"], _responses(baseline, arrival)
     ratio = ratio_interval(times, reference)
     return {
-        "service_probability": served / len(times),
-        "service_probability_ci": _listed(binomial_interval(served, len(times))),
-        "mean_session_time": float(times.mean()),
-        "mean_session_time_ci": _listed(mean_interval(times)),
         "speedup": float(1 - times.mean() / reference.mean()),
-        "speedup_ci": _listed(ratio and (1 - ratio[1], 1 - ratio[0])),
-        "mean_skipped": float(planned["skipped"].mean()),
-        "baseline_service_probability": float((baseline["packets"] == instances).mean()),
+        "speedup_ci": listed(ratio and (1 - ratio[1], 1 - ratio[0])),
+        "baseline_service_probability": len(responses) / len(reference),
         "baseline_mean_session_time": float(reference.mean()),
+        "baseline_mean_response_time": float(responses.mean()) if len(responses) else None,
     }
 
 
-def _listed(interval: Interval | None) -> list[float] | None:
+def listed(interval: Interval | None) -> list[float] | None:
     return None if interval is None else list(interval)

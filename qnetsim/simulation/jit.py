@@ -1,9 +1,12 @@
 """How functions are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
+
+from qnetsim.simulation.cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,10 +17,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code beside the package or in the user's cache."""
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # neither place can be written
-        return numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # neither place can be written
+        dispatcher._cache = CodeCache(dispatcher)
+    return dispatcher
 
 
 def inlined(function: Function) -> Function:

@@ -1,47 +1,64 @@
 """A schedule in the plain numbers that both engines read."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from qnetsim.errors import InputError
-from qnetsim.planning.effort import Effort, effort, simulated_rate
+from qnetsim.planning.effort import Effort, effort, effort_until_done
+from qnetsim.planning.resources import resources_of
 from qnetsim.planning.result import Plan
-from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.session import Session
+from qnetsim.simulation.links import link_for
+from qnetsim.simulation.links.link import Link
 from qnetsim.simulation.model.policies import Policy
 
-EVENTS = (
-    "pga_start",
-    "pga_skip",
-    "link",
-    "packet",
-    "pga_end",
-    "locc_start",
-    "locc_end",
-    "preempt",
-    "session_complete",
-    "session_short",
-    "session_admitted",
-    "session_refused",
-)
+if TYPE_CHECKING:
+    from qnetsim.simulation.model.scheduler import Scheduler
+
 SCHEDULES = ("planned", "baseline")
 
+_CLOCK_DIGITS = 1e10  # a PGA shorter than the time on the clock over this is lost in rounding
 
-class Track(NamedTuple):
-    """One admitted session: PGA k lasts ``duration`` from start + k·cycle."""
 
-    name: str
-    nodes: tuple[str, str]
-    rate: float
-    window: float
-    links: int
-    min_separation: float
-    instances: int
-    start: float
+class Turns(NamedTuple):
+    """A session's place in a timetable: ``pgas`` PGAs of ``duration``, one each ``cycle``."""
+
     cycle: float
     duration: float
     pgas: int
+
+
+class SessionSpec(NamedTuple):
+    """One session to simulate. Times are seconds from the start of the trial."""
+
+    session: Session
+    planned: SessionPlan | Refusal
+    nodes: tuple[str, str]
+    link: Link
+    decided: float  # the scheduler hears of it
+    start: float  # its session time counts from here
+    deadline: float  # it stops here if it is not done
+    turns: Turns | None
     work: Effort
+
+    @property
+    def name(self) -> str:
+        return self.session.name
+
+    @property
+    def resources(self) -> frozenset[str]:
+        return resources_of(self.nodes, self.planned.route)
+
+    @property
+    def locc(self) -> tuple[float, float]:
+        """The shortest LOCC time, and by how much it can be longer."""
+        actual = self.session.actual_min_separation
+        if isinstance(actual, tuple):
+            return actual[0], actual[1] - actual[0]
+        return self.session.min_separation if actual is None else actual, 0.0
 
 
 class Decision(NamedTuple):
@@ -52,55 +69,87 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    tracks: tuple[Track, ...]
+    """``scheduler`` names a built-in one, or is the user's. ``decisions`` are those that a trace shows."""
+
+    sessions: tuple[SessionSpec, ...]
     policy: str | Policy
     seed: int
     decisions: tuple[Decision, ...] = ()
+    scheduler: "str | Scheduler" = "timetable"
+    control_delay: float = 0.0
 
     @cached_property
     def session_names(self) -> list[str]:
-        return list(dict.fromkeys([track.name for track in self.tracks] + [d.name for d in self.decisions]))
+        return list(dict.fromkeys([spec.name for spec in self.sessions] + [d.name for d in self.decisions]))
 
     @cached_property
     def node_names(self) -> list[str]:
-        return list(dict.fromkeys(node for track in self.tracks for node in track.nodes))
+        return list(dict.fromkeys(node for spec in self.sessions for node in spec.nodes))
 
     @property
+    def built_in(self) -> bool:
+        """Whether it runs none of the user's code."""
+        return isinstance(self.policy, str) and isinstance(self.scheduler, str)
+
+    @cached_property
     def steps(self) -> float:
         """The arrivals and PGAs of one trial."""
-        return sum(track.work.arrivals + track.work.pgas for track in self.tracks)
+        return sum(spec.work.arrivals + spec.work.pgas for spec in self.sessions)
 
-    @property
+    @cached_property
     def events(self) -> float:
         """The trace rows of one trial."""
-        return sum(t.work.arrivals + 2 * t.work.pgas + 5 * min(t.instances, t.work.pgas) for t in self.tracks)
+        return sum(s.work.arrivals + 2 * s.work.pgas + 5 * min(s.session.instances, s.work.pgas) for s in self.sessions)
 
 
-def make_job(plan: Plan, schedule: str, seed: int, policy: Policy | None = None) -> Job:
-    """The ``planned`` or ``baseline`` schedule; ``policy`` replaces the plan's in the planned one."""
-    scenario = plan.scenario
+def make_job(
+    plan: Plan, schedule: str, seed: int, policy: Policy | None = None, scheduler: "Scheduler | None" = None
+) -> Job:
+    """The ``planned`` or ``baseline`` schedule. ``policy`` and ``scheduler`` replace the plan's in the planned one."""
+    scenario, settings = plan.scenario, plan.scenario.schedule
     if schedule == "baseline":
-        return Job(tuple(_track(planned, "skip", baseline=True) for planned in plan.admitted), "skip", seed)
-    known = None if policy else scenario.schedule.policy
-    tracks = tuple(_track(planned, known, baseline=False) for planned in plan.admitted)
-    timed = scenario.schedule.interval or any(session.arrival or session.expiry for session in scenario.sessions)
+        return Job(tuple(_spec(plan, planned, "skip", baseline=True) for planned in plan.admitted), "skip", seed)
+    if scheduler:
+        # It is offered every demand that could be served, and decides for itself.
+        specs = tuple(_spec(plan, planned, None, own=True) for planned in plan.sessions if planned.rate)
+    else:
+        specs = tuple(_spec(plan, planned, None if policy else settings.policy) for planned in plan.admitted)
+    timed = settings.interval or any(session.arrival or session.expiry for session in scenario.sessions)
+    served = {spec.name for spec in specs}
     decisions = tuple(
-        Decision(scenario.decision_time(session), session.name, outcome.admitted)
-        for session, outcome in zip(scenario.sessions, plan.sessions, strict=True)
-        if timed or scenario.network or plan.refused
+        Decision(scenario.decision_time(session), session.name, session.name in served)
+        for session in scenario.sessions
+        if timed or scenario.network or plan.refused or scheduler
     )
-    return Job(tracks, policy or scenario.schedule.policy, seed, decisions)
+    delay = 0.0 if any(spec.turns for spec in specs) else settings.control_delay  # a timetable is known in advance
+    return Job(specs, policy or settings.policy, seed, decisions, scheduler or settings.scheduler, delay)
 
 
-def _track(planned: SessionPlan, policy: str | None, *, baseline: bool) -> Track:
-    session, layout = planned.session, planned.baseline if baseline else planned
-    timing = planned.timing._replace(duration=layout.pga_duration, cycle=layout.cycle)
-    work = effort(planned, timing, layout.pgas, policy)
-    if layout.start + work.pgas * layout.cycle > 1e10 * layout.pga_duration:
+def _spec(
+    plan: Plan, planned: SessionPlan | Refusal, policy: str | None, *, baseline: bool = False, own: bool = False
+) -> SessionSpec:
+    """``policy`` is None where it is not known, and ``own`` says that the scheduler is the user's."""
+    session = plan.scenario[planned.name]
+    link = link_for(session, planned.rate or 0.0, planned.rate_uncertainty)
+    start = decided = plan.scenario.decision_time(session)
+    deadline, turns = session.expiry or math.inf, None
+    if isinstance(planned, SessionPlan) and not own:
+        layout = planned.baseline if baseline else planned
+        start, deadline = layout.start, session.expiry or planned.end
+        if layout.cycle and layout.pga_duration and layout.pgas:
+            turns, deadline = Turns(layout.cycle, layout.pga_duration, layout.pgas), math.inf
+            work = effort(planned, link.rate, *turns, policy)
+            _check_resolution(session, turns.duration, start + work.pgas * turns.cycle)
+    if not turns:
+        if math.isinf(deadline) and not link.can_fill(session.links):
+            raise InputError(f"session {session.name!r}: its link never yields a packet, so give it an expiry")
+        work = effort_until_done(session, link.rate, max(deadline - start, 0.0))
+    return SessionSpec(session, planned, plan.scenario.end_nodes(session), link, decided, start, deadline, turns, work)
+
+
+def _check_resolution(session: Session, duration: float, time: float) -> None:
+    if time > _CLOCK_DIGITS * duration:
         raise InputError(
-            f"session {session.name!r}: its PGAs of {layout.pga_duration:.3g} s are too short for the clock to "
+            f"session {session.name!r}: its PGAs of {duration:.3g} s are too short for the clock to "
             "resolve so late in the run; use an earlier arrival, fewer instances or a longer min_pga_duration"
         )
-    demand = session.packet_window, session.links, session.min_separation, session.instances
-    turns = layout.start, layout.cycle, layout.pga_duration, layout.pgas
-    return Track(session.name, planned.nodes, simulated_rate(planned), *demand, *turns, work)

@@ -86,6 +86,26 @@ def fill(state: State, gaps: Gaps) -> None:
         gaps[index] = np.float64(np.int32(-power)) * _LN2 - x * (even + y * odd)
 
 
+@compiled
+def uniform(seed: int, trial: int, key: int, count: int) -> float:
+    """Number ``count`` of a side stream, strictly between 0 and 1. It is a hash, so it leaves the gaps as they are."""
+    word = _scramble(_scramble(_scramble(_scramble(_U(seed), 1) ^ _U(trial), 2) ^ _U(key), 3) ^ _U(count), 4)
+    return ((word >> _U(12)) + 0.5) * 2.0**-52
+
+
+@compiled
+def _fill_with_luck(seed: int, first_trial: int, key: int, luck: Gaps) -> None:
+    for index in range(len(luck)):
+        luck[index] = uniform(seed, first_trial + index, key, 0)
+
+
+def luck_of(seed: int, trials: range) -> Gaps:
+    """One uniform number for each trial. All sessions share it, as they share hardware."""
+    luck = np.empty(len(trials))
+    _fill_with_luck(seed, trials.start, stream_key("\0hardware"), luck)  # no session can have this name
+    return luck
+
+
 def gaps_of(seed: int, trial: int, key: int) -> Iterator[float]:
     """One stream, for use from Python."""
     state, block = np.empty(STATE_WORDS, np.uint64), np.empty(BLOCK)

@@ -9,11 +9,14 @@ from qnetsim import limits
 from qnetsim.analytic.packet_law import PacketLaw
 from qnetsim.errors import InputError
 from qnetsim.planning.effort import Effort
+from qnetsim.planning.session_plan import Refusal
 from qnetsim.records.violation_table import ViolationTable
 from qnetsim.scenario import fields
+from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import Simulation
 from qnetsim.simulation.compiled.engine import sample_packet_times
-from qnetsim.simulation.job import Track
+from qnetsim.simulation.job import SessionSpec
+from qnetsim.simulation.links.poisson import PoissonLink
 
 
 def sample_violation_table(
@@ -40,7 +43,17 @@ def sample_violation_table(
     count = math.ceil(fields.argument("samples", samples, fields.count()) / chances[0])
     limits.TRIAL_ROWS.check(count)
     limits.ARRIVALS.check(count * law.rate * law.mean)
-    endless = Track("table", ("a", "b"), law.rate, law.window, law.links, 0, 1, 0, 0, math.inf, 1, Effort(0, 0))
+    session = Session(
+        name="table",
+        rate=law.rate,
+        window=law.window,
+        links=law.links,
+        min_separation=0,
+        instances=1,
+        service_error=0.5,
+    )
+    link, unplanned = PoissonLink(law.window, law.rate), Refusal(name="table", reason="it is only sampled")
+    endless = SessionSpec(session, unplanned, ("a", "b"), link, 0.0, 0.0, math.inf, None, Effort(0, 0))
     times = np.sort(sample_packet_times(endless, count, Simulation(seed=seed).seed))
     packets = np.ceil(chances * count).astype(int)
     early = np.searchsorted(times, np.outer(times[packets - 1], 1 - shares), side="right")

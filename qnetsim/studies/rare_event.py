@@ -31,6 +31,7 @@ class _SampledLaw:
     side: int
     alpha: float
     everywhere: bool  # the band must hold at all times, and not just at two
+    tick: float
 
     def hazard(self, time: ArrayLike) -> Floats:
         at = np.asarray(time, dtype=float)
@@ -48,10 +49,13 @@ class _SampledLaw:
 
 def sampled_shortfall(planned: SessionPlan, times: Floats, alpha: float) -> tuple[float, Interval]:
     """An estimate and an interval from the sorted packet times of whole PGAs."""
-    everywhere = planned.policy == "resume" and not planned.timing.roomy
+    everywhere = planned.policy == "resume" and not planned.timing.always_free
     low, estimate, high = (
         completion(
-            _SampledLaw(times, side, alpha, everywhere), planned.timing, planned.policy, rounding=(1 - side) / 2
+            _SampledLaw(times, side, alpha, everywhere, planned.law.tick),
+            planned.timing,
+            planned.policy,
+            rounding=(1 - side) / 2,
         ).shortfall(planned.pgas)
         for side in (1, 0, -1)
     )

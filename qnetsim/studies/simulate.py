@@ -1,13 +1,14 @@
 """Simulating a plan beside its baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
-from qnetsim.records.run import Run, Settings, versions
+from qnetsim.records.run import Run
+from qnetsim.records.settings import Settings, versions
 from qnetsim.records.trials import summarise, trial_table
 from qnetsim.scenario import fields
 from qnetsim.scenario.settings import Simulation
@@ -16,9 +17,10 @@ from qnetsim.simulation.compiled.engine import run_fast
 from qnetsim.simulation.job import SCHEDULES, Job, make_job
 from qnetsim.simulation.model.engine import run_simpy
 from qnetsim.simulation.model.policies import Policy
+from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
 from qnetsim.simulation.workers import worker_count
 
-ENGINES = {"fast": run_fast, "simpy": run_simpy}
+ENGINES: dict[str, Callable[..., Any]] = {"fast": run_fast, "simpy": run_simpy}
 
 
 def simulate(
@@ -31,32 +33,44 @@ def simulate(
     workers: int | None = None,
     policy: Policy | None = None,
     progress: bool = True,
+    scheduler: Scheduler | type[Scheduler] | None = None,
 ) -> Run:
     """Simulate a plan and its baseline on the same random arrivals.
 
     ``trials`` and ``seed`` default to the scenario's. ``engine`` is ``"fast"`` or ``"simpy"``; both
     give the same outcomes. ``trace`` is the number of trials whose events ``Run.save`` stores (1
-    by default, unless one is past the limit). ``policy`` is an end-node policy of your own, which needs SimPy.
+    by default, unless one is past the limit). ``policy`` is an end-node policy of your own, and
+    ``scheduler`` a ``Scheduler`` of your own in place of the plan's. Both need SimPy.
     """
     chosen = simulation_settings(plan, trials, seed)
     if policy is not None and not callable(policy):
         raise InputError(f"policy: expected a function; to use a built-in one, call plan(scenario, policy={policy!r})")
     if isinstance(policy, type):
         policy = policy()
-    default = "simpy" if policy else "fast"
+    own = as_scheduler(scheduler)
+    default = "simpy" if policy or own else "fast"
     engine = fields.argument("engine", default if engine is None else engine, lambda text: fields.choose(text, ENGINES))
-    if policy and engine == "fast":
-        raise InputError("engine: a policy of your own runs only in the 'simpy' engine")
+    if (policy or own) and engine == "fast":
+        raise InputError(f"engine: a {'policy' if policy else 'scheduler'} of your own runs only in the 'simpy' engine")
     traced = min(fields.argument("trace", 1 if trace is None else trace, fields.count(least=0)), chosen.trials)
-    jobs = [make_job(plan, schedule, chosen.seed, policy) for schedule in SCHEDULES]
+    jobs = {schedule: make_job(plan, schedule, chosen.seed, policy, own) for schedule in SCHEDULES}
     if trace is not None:
-        limits.TRACE_ROWS.check(jobs[0].events * traced)
-    elif jobs[0].events > limits.TRACE_ROWS.value:
+        limits.TRACE_ROWS.check(jobs["planned"].events * traced)
+    elif jobs["planned"].events > limits.TRACE_ROWS.value:
         traced = 0
-    outcomes = dict(zip(SCHEDULES, run_jobs(jobs, chosen.trials, engine, workers, progress=progress), strict=True))
-    name = getattr(policy, "__name__", type(policy).__name__) if policy else None
-    settings = Settings(chosen.seed, chosen.trials, engine, traced, name, versions())
-    return Run(plan, trial_table(plan, outcomes), summarise(plan, outcomes), settings, policy)
+    # The user's own code needs SimPy, but the baseline beside it does not, and the engines agree.
+    engines = [engine, "fast" if policy or own else engine]
+    outcomes = dict(
+        zip(jobs, run_jobs(list(jobs.values()), chosen.trials, engines, workers, progress=progress), strict=True)
+    )
+    settings = Settings(chosen.seed, chosen.trials, engine, traced, _name_of(policy), versions(), _name_of(own))
+    run = Run(plan, trial_table(jobs, outcomes), summarise(plan, jobs, outcomes), settings, policy, scheduler=own)
+    run._jobs = jobs
+    return run
+
+
+def _name_of(code: object) -> str | None:
+    return None if code is None else getattr(code, "__name__", type(code).__name__)
 
 
 def simulation_settings(plan: Plan, trials: int | None, seed: int | None) -> Simulation:
@@ -65,12 +79,14 @@ def simulation_settings(plan: Plan, trials: int | None, seed: int | None) -> Sim
     return overridden(plan.scenario.simulation, trials=trials, seed=seed)
 
 
-def run_jobs(jobs: Sequence[Job], trials: int, engine: str, workers: int | None, *, progress: bool) -> list[Any]:
-    """Each job's outcomes by trial and session, if the work is within the limits."""
+def run_jobs(
+    jobs: Sequence[Job], trials: int, engines: Sequence[str], workers: int | None, *, progress: bool
+) -> list[Any]:
+    """Each job's outcomes by trial and session from its engine, if the work is within the limits."""
     count, steps = worker_count(workers), trials * sum(job.steps for job in jobs)
-    limits.TRIAL_ROWS.check(trials * sum(len(job.tracks) for job in jobs))
+    tasks = list(zip(jobs, engines, strict=True))
+    limits.TRIAL_ROWS.check(trials * sum(len(job.sessions) for job in jobs))
     limits.ARRIVALS.check(steps)
-    if engine == "simpy":
-        limits.TRACE_ROWS.check(trials * sum(job.events + 50 for job in jobs))
+    limits.TRACE_ROWS.check(trials * sum(job.events + 50 for job, engine in tasks if engine == "simpy"))
     with progress_bar("Simulating", steps, show=progress) as advance:
-        return [ENGINES[engine](job, trials, count, advance) for job in jobs]
+        return [ENGINES[engine](job, trials, count, advance) for job, engine in tasks]

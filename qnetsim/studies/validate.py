@@ -16,7 +16,7 @@ from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.progress import progress_bar
 from qnetsim.records.intervals import Interval, binomial_interval, bounded_mean_interval
 from qnetsim.simulation.compiled.engine import run_fast, sample_packet_times
-from qnetsim.simulation.job import SCHEDULES, Job, Track, make_job
+from qnetsim.simulation.job import SCHEDULES, Job, SessionSpec, Turns, make_job
 from qnetsim.simulation.workers import worker_count
 from qnetsim.studies.rare_event import band_radius, sampled_shortfall
 from qnetsim.studies.simulate import run_jobs, simulation_settings
@@ -81,13 +81,13 @@ def validate(
     """Test a plan against simulation. A sound plan fails at most once in 1,000 calls, however many sessions it has."""
     chosen = simulation_settings(plan, trials, seed)
     jobs = [make_job(plan, schedule, chosen.seed) for schedule in SCHEDULES]
-    planned, baseline = run_jobs(jobs, chosen.trials, "fast", workers, progress=progress)
+    planned, baseline = run_jobs(jobs, chosen.trials, ["fast", "fast"], workers, progress=progress)
     checks: list[Check] = []
     with progress_bar("Checking", len(plan.admitted), show=progress) as advance:
         for index, session in enumerate(plan.admitted):
             alpha = FALSE_ALARM / (_SHARES * len(plan.admitted))
             trial = _Trials(
-                jobs[0].tracks[index], planned[:, index], baseline[:, index], chosen.seed, worker_count(workers)
+                jobs[0].sessions[index], planned[:, index], baseline[:, index], chosen.seed, worker_count(workers)
             )
             checks += _Examiner(session, trial, alpha).checks()
             advance(1)
@@ -95,7 +95,7 @@ def validate(
 
 
 class _Trials(NamedTuple):
-    track: Track
+    track: SessionSpec
     planned: Any
     baseline: Any
     seed: int
@@ -110,7 +110,7 @@ class _Examiner:
         # What the packet law may be off by, as a share of p; the resume chain adds its own error.
         chance = plan.packet_probability
         self.law_error = float(plan.law.hazard_error(plan.pga_duration)) / chance * (1 - chance) + 1e-9
-        self.error = 3 * self.law_error + (2e-4 if plan.policy == "resume" and not plan.timing.roomy else 0.0)
+        self.error = 3 * self.law_error + (2e-4 if plan.policy == "resume" and not plan.timing.always_free else 0.0)
 
     def checks(self) -> Iterator[Check]:
         times = self._sample()
@@ -133,7 +133,7 @@ class _Examiner:
     def _sample(self) -> Floats:
         """Packet times of whole PGAs: about as many as the trials ran, and more where they are cheap."""
         track = self.trials.track
-        each = 1 + track.rate * min(track.duration, track.work.arrivals / track.rate)
+        each = 1 + min(track.link.rate * self.plan.timing.duration, track.work.arrivals)
         count = max(self.count * track.work.pgas, min(2e5, 1e8 / each), 1)
         return np.sort(sample_packet_times(track, int(min(count, 1e7)), self.trials.seed, self.trials.workers))
 
@@ -161,15 +161,17 @@ class _Examiner:
         plan, track, timing = self.plan, self.trials.track, self.plan.timing
         chances = max(timing.instances - 1, 1)
         seen = float(self.trials.planned["skipped"].mean()) / chances
-        if self.predictable and (timing.roomy or plan.policy == "preempt"):
+        if self.predictable and (timing.always_free or plan.policy == "preempt"):
             return self._check("skip_rate", 0.0, seen, (seen, seen), 0.0, True)
         if not self.predictable:
             return Check(plan.name, "skip_rate", None, seen, None, UNRESOLVED)
         law = completion(plan.law, timing, plan.policy)
         predicted, ample = law.mean_skipped / chances, 3 * law.needed(1e-12)
         if law.mean < 20 * track.work.pgas and math.isfinite(ample):
-            work = effort(plan, timing, math.ceil(ample), plan.policy)
-            job = Job((track._replace(pgas=math.ceil(ample), work=work),), plan.policy, self.trials.seed)
+            work = effort(
+                plan, track.link.rate, *(turns := Turns(timing.cycle, timing.duration, math.ceil(ample))), plan.policy
+            )
+            job = Job((track._replace(turns=turns, work=work),), plan.policy, self.trials.seed)
             outcomes = run_fast(job, self.count, self.trials.workers)[:, 0]
             if np.all(outcomes["packets"] == timing.instances):
                 rates = outcomes["skipped"] / chances

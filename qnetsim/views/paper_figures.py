@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.analytic.law import Law
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
@@ -62,7 +62,7 @@ def _measure(ax: Axes, start: float, end: float, level: float, label: str, *, be
         ax.annotate(label, ((start + end) / 2, level), textcoords="offset points", ha="center", fontsize=9, **place)  # type: ignore[arg-type]
 
 
-def plot_packet_times(laws: Sequence[PacketLaw], *, ax: Axes | None = None) -> Axes:
+def plot_packet_times(laws: Sequence[Law], *, ax: Axes | None = None) -> Axes:
     """The mean packet time ± one standard deviation, and the PGA duration, against the packet probability."""
     if not laws:
         raise InputError("laws: expected at least one PacketLaw")

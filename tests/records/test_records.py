@@ -188,8 +188,8 @@ def test_ctrl_c_inside_the_compiled_engine_stops_it_and_leaves_nothing(call, sta
     # The one trial is minutes of work, so only the flag inside the kernel can end it.
     path = write(demand(42, rate=1e4, window=2e-3, instances=250_000))
     announce = (
-        "import qnetsim.simulation.compiled.kernel as k; f = k.scratch_for;"
-        "k.scratch_for = lambda s: print(flush=True) or f(s)"
+        "import qnetsim.simulation.compiled.engine as k; f = k.streams_for;"
+        "k.streams_for = lambda *a: print(flush=True) or f(*a)"
     )
     arguments = ["run", path, "--out", "out", "--trials", "1", "--trace", "0"]
     with subprocess.Popen([sys.executable, "-c", f"{announce}; {call}", *arguments], stdout=subprocess.PIPE) as process:

@@ -1,78 +1,108 @@
 """Many trials of a job in the compiled engine."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qnetsim.simulation.compiled import kernel
-from qnetsim.simulation.compiled.attempt import Flag
-from qnetsim.simulation.compiled.kernel import Records
-from qnetsim.simulation.job import Job, Track
-from qnetsim.simulation.stream import stream_key
+from qnetsim.planning.resources import connected
+from qnetsim.simulation.compiled import on_demand, queues, timetable
+from qnetsim.simulation.compiled.attempt import sample_pgas
+from qnetsim.simulation.compiled.sessions import Flag, session_records, streams_for
+from qnetsim.simulation.job import Job, SessionSpec
+from qnetsim.simulation.outcomes import OUTCOME, Records
+from qnetsim.simulation.stream import Gaps, luck_of
 from qnetsim.simulation.workers import Advance, Task, as_finished, worker_count
 
-_POLICY_CODES = {"skip": kernel.SKIP, "resume": kernel.RESUME, "preempt": kernel.PREEMPT}
 _STEPS_PER_TASK = 4e6
+_STEPS_TO_SEED = 300  # seeding a trial costs about as much as this many arrivals
 _SAMPLES_PER_STREAM = 20_000
+_FIRST_SAMPLE_STREAM = 2**62  # beyond every trial's number
 
 
-def run_fast(job: Job, trials: int, workers: int, advance: Advance = lambda steps: None) -> Records:
-    """Outcomes by trial and track from the compiled engine. ``advance`` hears of each batch of steps done."""
-    outcomes = np.zeros((trials, len(job.tracks)), kernel.OUTCOME)
-    policy = _POLICY_CODES[str(job.policy)]
+class Twin(NamedTuple):
+    """A built-in scheduler in the compiled engine."""
 
-    def work(task: tuple[list[int], Records, range, float], stop: Flag) -> float:
-        columns, sessions, rows, steps = task
-        part = np.zeros((len(rows), len(columns)), kernel.OUTCOME)
-        kernel.run_trials(sessions, policy, job.seed, rows.start, part, kernel.scratch_for(sessions), stop)
-        outcomes[rows.start : rows.stop, columns] = part
-        return steps * len(rows)
+    meeting_places: Callable[[SessionSpec], Iterable[str]]  # sessions that share none of these run separately
+    order_of: Callable[[SessionSpec], float]
+    scratch_for: Callable[[Job, Sequence[SessionSpec]], Any]
+    run_trials: Callable[..., int]
 
-    def tasks() -> Iterable[tuple[list[int], Records, range, float]]:
-        for columns in _clusters(job.tracks):
-            tracks = [job.tracks[column] for column in columns]
-            sessions, steps = session_records(tracks), sum(sum(track.work) for track in tracks)
-            size = max(1, min(int(_STEPS_PER_TASK / (steps + 300)), math.ceil(trials / (8 * workers))))
-            yield from (
-                (columns, sessions, range(trials)[first : first + size], steps) for first in range(0, trials, size)
+
+TWINS = {
+    "timetable": Twin(timetable.meeting_places, timetable.order_of, timetable.scratch_for, timetable.run_trials),
+    "on_demand": Twin(queues.meeting_places, queues.order_of, queues.scratch_for, on_demand.run_trials),
+}
+
+
+class Cluster:
+    """Sessions of a job that can affect each other. ``columns`` are their places in the job."""
+
+    def __init__(self, job: Job, columns: Sequence[int]) -> None:
+        self._job, self._twin = job, TWINS[str(job.scheduler)]
+        self.columns = sorted(columns, key=lambda column: self._twin.order_of(job.sessions[column]))
+        self._specs = [job.sessions[column] for column in self.columns]
+        self._records, self._table = session_records(self._specs)
+        self._scratch = self._twin.scratch_for(job, self._specs)
+        self.steps = sum(sum(spec.work) for spec in self._specs)
+
+    def run(self, trials: range, stop: Flag) -> tuple[Records, int]:
+        """Outcomes by trial and session, and the number of arrivals. Several threads may call this at once."""
+        outcomes, luck = np.zeros((len(trials), len(self._specs)), OUTCOME), luck_of(self._job.seed, trials)
+        conditions = np.column_stack([spec.link.conditions(luck) for spec in self._specs])
+        sessions, streams = self._records.copy(), streams_for(self._records, self._table)
+        scratch = type(self._scratch)(*(np.copy(p) if isinstance(p, np.ndarray) else p for p in self._scratch))
+        seed = self._job.seed
+        return outcomes, self._twin.run_trials(
+            sessions, streams, scratch, conditions, seed, trials.start, outcomes, stop
+        )
+
+
+def clusters(job: Job) -> Iterator[Cluster]:
+    places = TWINS[str(job.scheduler)].meeting_places
+    return (Cluster(job, columns) for columns in connected([places(spec) for spec in job.sessions]))
+
+
+def run_fast(job: Job, trials: int, workers: int, advance: Advance = lambda steps: None, first: int = 0) -> Records:
+    """Outcomes by trial, from number ``first``, and session. ``advance`` hears of each batch of steps done."""
+    outcomes = np.zeros((trials, len(job.sessions)), OUTCOME)
+
+    def work(task: tuple[Cluster, range], stop: Flag) -> float:
+        cluster, rows = task
+        outcomes[rows.start - first : rows.stop - first, cluster.columns] = cluster.run(rows, stop)[0]
+        return cluster.steps * len(rows)
+
+    def tasks() -> Iterator[tuple[Cluster, range]]:
+        every = range(first, first + trials)
+        for cluster in clusters(job):
+            size = max(
+                1, min(int(_STEPS_PER_TASK / (cluster.steps + _STEPS_TO_SEED)), math.ceil(trials / (8 * workers)))
             )
+            yield from ((cluster, every[row : row + size]) for row in range(0, trials, size))
 
     _in_threads(work, tasks(), workers, advance)
     return outcomes
 
 
-def sample_packet_times(track: Track, count: int, seed: int, workers: int | None = None) -> NDArray[np.float64]:
-    """Packet times of ``count`` whole PGAs, infinite where one fails. No trial shares their random streams."""
-    sessions, times = session_records([track]), np.empty(count)
+def sample_packet_times(spec: SessionSpec, count: int, seed: int, workers: int | None = None) -> Gaps:
+    """Packet times of ``count`` whole PGAs, infinite where one fails. No trial shares their random streams.
+
+    The link is in its median condition; on a log, each PGA starts at a random point.
+    """
+    (records, table), times = session_records([spec]), np.empty(count)
+    conditions = spec.link.conditions(np.array([0.5]))
 
     def work(first: int, stop: Flag) -> float:
-        part, stream = times[first : first + _SAMPLES_PER_STREAM], 2**62 + first
-        kernel.sample_packet_times(sessions, seed, stream, part, kernel.scratch_for(sessions), stop)
+        part = times[first : first + _SAMPLES_PER_STREAM]
+        sample_pgas(
+            records.copy(), streams_for(records, table), conditions, seed, _FIRST_SAMPLE_STREAM + first, part, stop
+        )
         return len(part)
 
     _in_threads(work, range(0, count, _SAMPLES_PER_STREAM), worker_count(workers), lambda steps: None)
     return times
-
-
-def session_records(tracks: list[Track]) -> Records:
-    nodes = {name: index for index, name in enumerate(dict.fromkeys(n for t in tracks for n in t.nodes))}
-    times = ((1 / t.rate, t.window, t.min_separation, t.start, t.cycle, t.duration) for t in tracks)
-    counts = ((t.links, t.instances, t.pgas, stream_key(t.name), *map(nodes.get, t.nodes)) for t in tracks)
-    return np.array([a + b for a, b in zip(times, counts, strict=True)], kernel.SESSION)
-
-
-def _clusters(tracks: tuple[Track, ...]) -> list[list[int]]:
-    """Tracks joined by shared end nodes, each set in order of start. Nothing else lets sessions interact."""
-    cluster_of: dict[str, list[int]] = {}
-    for index, track in enumerate(tracks):
-        first, second = (cluster_of.get(node, []) for node in track.nodes)
-        merged = [*first, *(second if second is not first else ()), index]
-        cluster_of.update({node: merged for member in merged for node in tracks[member].nodes})
-    clusters = {id(cluster): cluster for cluster in cluster_of.values()}.values()
-    return [sorted(cluster, key=lambda index: tracks[index].start) for cluster in clusters]
 
 
 def _in_threads(work: Callable[[Task, Flag], float], tasks: Iterable[Task], workers: int, advance: Advance) -> None:

@@ -4,16 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from qnetsim.simulation.compiled import kernel
-from qnetsim.simulation.compiled.kernel import Records
 from qnetsim.simulation.job import Job
-from qnetsim.simulation.model.processes import run_trial
+from qnetsim.simulation.model.trial import run_trial
+from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.workers import Advance, as_finished, process_pool
 
 
 def run_simpy(job: Job, trials: int, workers: int, advance: Advance = lambda steps: None) -> Records:
-    """Outcomes by trial and track from SimPy."""
-    outcomes = np.zeros((trials, len(job.tracks)), kernel.OUTCOME)
+    """Outcomes by trial and session from SimPy."""
+    outcomes = np.zeros((trials, len(job.sessions)), OUTCOME)
     size = max(1, int(1e5 / (job.events + 50)))
     batches = [range(trials)[first : first + size] for first in range(0, trials, size)]
 
@@ -21,8 +20,8 @@ def run_simpy(job: Job, trials: int, workers: int, advance: Advance = lambda ste
         outcomes[rows.start : rows.stop] = part
         advance(job.steps * len(rows))
 
-    # Starting processes takes about as long as 20 batches. A user's policy stays in the user's process.
-    if workers == 1 or len(batches) == 1 or job.events * trials < 2e6 or not isinstance(job.policy, str):
+    # Starting processes takes about as long as 20 batches. The user's own code stays in the user's process.
+    if workers == 1 or len(batches) == 1 or job.events * trials < 2e6 or not job.built_in:
         for rows in batches:
             keep(rows, _simpy_batch(job, rows))
     else:
@@ -33,4 +32,4 @@ def run_simpy(job: Job, trials: int, workers: int, advance: Advance = lambda ste
 
 
 def _simpy_batch(job: Job, trials: range) -> Records:
-    return np.array([run_trial(job, trial) for trial in trials], kernel.OUTCOME).reshape(len(trials), -1)
+    return np.array([run_trial(job, trial) for trial in trials], OUTCOME).reshape(len(trials), -1)

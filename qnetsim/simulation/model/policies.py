@@ -1,7 +1,12 @@
 """What end nodes do when a PGA starts while one of them is busy."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+from qnetsim.errors import InputError
+
+if TYPE_CHECKING:
+    from qnetsim.simulation.model.state import Pga
 
 Action = Literal["skip", "resume", "preempt"]
 
@@ -10,7 +15,7 @@ class Conflict(NamedTuple):
     """PGA number ``pga`` of ``session`` runs from ``start`` to ``end``, but its nodes are busy until ``free_at``.
 
     Times are seconds from the start of the trial. ``packets`` of ``instances`` are counted so far,
-    and ``pgas_left`` follow this one.
+    and ``pgas_left`` follow this one in the timetable (0 without one).
     """
 
     session: str
@@ -43,3 +48,24 @@ def preempt(conflict: Conflict) -> Action:
 
 
 BUILT_IN: dict[str, Policy] = {"skip": skip, "resume": resume, "preempt": preempt}
+
+
+def join_late(policy: Policy, pga: "Pga") -> float:
+    """Ask the policy about a PGA whose end nodes are busy, and return how far into it they join."""
+    session, end = pga.session, pga.start + pga.duration
+    busy = {node.name: node.busy_with for node in session._nodes if node.busy_with}
+    left = session._spec.turns.pgas - pga.number - 1 if session._spec.turns else 0
+    tally = session.packets, session.instances, left
+    action = policy(Conflict(session.name, pga.number, pga.start, end, session.free_at, tuple(busy), *tally))
+    if not isinstance(action, str) or action not in BUILT_IN:
+        raise InputError(f"policy: must return 'skip', 'resume' or 'preempt', not {action!r}")
+    if action == "resume":
+        return session.free_at - pga.start
+    earlier = dict.fromkeys(busy.values())
+    if action == "skip" or any(not other.session.remaining for other in earlier):  # a last instance is never given up
+        return pga.duration
+    for other in earlier:
+        other.session.packets -= 1
+        for node in other.session._nodes:
+            node.discard(other)
+    return 0.0

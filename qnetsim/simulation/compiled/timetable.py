@@ -1,60 +1,45 @@
-"""The compiled engine: the model's rules as plain loops that draw every arrival.
+"""Trials of a timetable. Sessions meet only at shared end nodes, so each runs on until another's PGA is due."""
 
-Each floating-point expression here has a twin in ``processes``; the engines agree because they round alike.
-"""
-
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetsim.simulation.compiled.attempt import BUFFER, Flag, attempt
+from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
+from qnetsim.simulation.compiled.sessions import Flag, Indices, Streams
 from qnetsim.simulation.jit import compiled, inlined
-from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, seed_state
+from qnetsim.simulation.job import Job, SessionSpec
+from qnetsim.simulation.outcomes import Records
+from qnetsim.simulation.stream import Gaps
 
 SKIP, RESUME, PREEMPT = range(3)
-
-SESSION = np.dtype(
-    [(name, "f8") for name in ("mean_gap", "window", "min_separation", "start", "cycle", "duration")]
-    + [(name, "i8") for name in ("links", "instances", "pgas", "key", "first_node", "second_node")]
-)
-OUTCOME = np.dtype([("packets", "i8"), ("pgas_used", "i8"), ("skipped", "i8"), ("session_time", "f8")])
-
-Records = NDArray[Any]
+_POLICIES = {"skip": SKIP, "resume": RESUME, "preempt": PREEMPT}
 
 
 class Scratch(NamedTuple):
     """One thread's working memory: a row for each session, or for each node."""
 
-    states: State
-    buffers: Gaps
-    positions: NDArray[np.int64]
-    order: NDArray[np.int64]
+    policy: int
+    order: Indices
     next_start: Gaps
     busy_until: Gaps
-    busy_for: NDArray[np.int64]
-    ring: Gaps  # the last arrival times; its length is a power of two, so that a mask wraps the index
+    busy_for: Indices
 
 
-def _aligned(rows: int, columns: int) -> Gaps:
-    """Zeros that start on a cache line, so that no vector load or store straddles two."""
-    spare = np.zeros(rows * columns + 8)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + rows * columns].reshape(rows, columns)
+def meeting_places(spec: SessionSpec) -> Sequence[str]:
+    return spec.nodes
 
 
-def scratch_for(sessions: Records) -> Scratch:
-    size = len(sessions)
-    return Scratch(
-        states=_aligned(size, STATE_WORDS).view(np.uint64),
-        buffers=_aligned(size, BUFFER),
-        positions=np.empty(size, np.int64),
-        order=np.empty(size, np.int64),
-        next_start=np.empty(size),
-        busy_until=np.empty(2 * size),
-        busy_for=np.zeros(2 * size, np.int64),
-        ring=_aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0],
-    )
+def order_of(spec: SessionSpec) -> float:
+    """Sessions in order of start are already a heap."""
+    return spec.start
+
+
+def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
+    size = len(specs)
+    by_node = np.empty(2 * size), np.zeros(2 * size, np.int64)
+    return Scratch(_POLICIES[str(job.policy)], np.empty(size, np.int64), np.empty(size), *by_node)
 
 
 @inlined
@@ -88,13 +73,20 @@ def _preempt(sessions: Records, results: Records, scratch: Scratch, index: int, 
 
 @inlined
 def _take_turn(
-    sessions: Records, policy: int, results: Records, scratch: Scratch, index: int, horizon: float, stop: Flag
+    sessions: Records,
+    results: Records,
+    streams: Streams,
+    scratch: Scratch,
+    seed: int,
+    trial: int,
+    index: int,
+    horizon: float,
+    stop: Flag,
 ) -> int:
     """Run one session's PGAs until it is over or the next would start after ``horizon``. Returns the arrivals."""
-    session, result, busy_until = sessions[index], results[index], scratch.busy_until
-    state, buffer, drawn = scratch.states[index], scratch.buffers[index], scratch.positions[index]
+    session, result, busy_until, policy = sessions[index], results[index], scratch.busy_until, scratch.policy
     first, second = session.first_node, session.second_node
-    origin, cycle, duration, busy = session.start, session.cycle, session.duration, session.min_separation
+    origin, cycle, duration = session.start, session.cycle, session.duration
     pgas, instances = session.pgas, session.instances
     pga, packets, skipped, start = result.pgas_used, result.packets, result.skipped, scratch.next_start[index]
     inherited = free_at = max(busy_until[first], busy_until[second])
@@ -113,12 +105,12 @@ def _take_turn(
                 else:
                     joined = np.inf
         if joined < duration:
-            time, drawn, count = attempt(session, joined, state, buffer, drawn, scratch.ring, stop)
+            made, time, count = attempt(session, streams, index, start, joined, np.inf, stop)
             # Success is a coin toss, so it is applied by arithmetic and not by a branch.
-            success = int(time < duration)
+            success = int(made)
             arrivals += count - 1 + success
             packets += success
-            free_at = max(free_at, ((start + time) + busy) * success)
+            free_at = max(free_at, locc_end(session, seed, trial, pga, start + time) * success)
         else:
             skipped += 1
         pga += 1
@@ -128,24 +120,28 @@ def _take_turn(
         scratch.busy_for[first] = scratch.busy_for[second] = index
     result.pgas_used, result.packets, result.skipped = pga, packets, skipped
     result.session_time = (pga - 1) * cycle + time if packets == instances else pgas * cycle
-    scratch.next_start[index], scratch.positions[index] = start, drawn
+    scratch.next_start[index] = start
     return arrivals
 
 
 @compiled
 def run_trials(
-    sessions: Records, policy: int, seed: int, first_trial: int, outcomes: Records, scratch: Scratch, stop: Flag
+    sessions: Records,
+    streams: Streams,
+    scratch: Scratch,
+    conditions: Gaps,
+    seed: int,
+    first_trial: int,
+    outcomes: Records,
+    stop: Flag,
 ) -> int:
-    """Fill ``outcomes[trial, session]`` for sessions sorted by start, and return the number of arrivals.
-
-    Setting ``stop[0]`` from another thread abandons the work.
-    """
+    """Fill ``outcomes[trial, session]``, and return the number of arrivals. Setting ``stop[0]`` abandons the work."""
     order, next_start, arrivals = scratch.order, scratch.next_start, 0
-    for trial in range(len(outcomes)):
-        results, active = outcomes[trial], len(sessions)
+    for row in range(len(outcomes)):
+        results, trial, active = outcomes[row], first_trial + row, len(sessions)
+        begin_trial(sessions, streams, conditions[row], seed, trial)
         for index in range(active):
-            seed_state(scratch.states[index], seed, first_trial + trial, sessions[index].key)
-            scratch.positions[index], order[index], next_start[index] = BLOCK, index, sessions[index].start
+            order[index], next_start[index] = index, sessions[index].start
             scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = -1.0
             results[index].packets = results[index].pgas_used = results[index].skipped = 0
         while active:
@@ -154,21 +150,14 @@ def run_trials(
             index, horizon = order[0], np.inf
             for child in range(1, min(active, 3)):
                 horizon = min(horizon, next_start[order[child]])
-            arrivals += _take_turn(sessions, policy, results, scratch, index, horizon, stop)
+            arrivals += _take_turn(sessions, results, streams, scratch, seed, trial, index, horizon, stop)
             result, session = results[index], sessions[index]
             if result.pgas_used == session.pgas or result.packets == session.instances:
                 active -= 1
                 order[0] = order[active]
             _sink(order, active, next_start)
+        for index in range(len(sessions)):
+            result, session = results[index], sessions[index]
+            result.start_time, result.link_time, result.admitted = session.start, session.pgas * session.duration, True
+            result.finish_time = session.start + result.session_time if result.packets == session.instances else np.nan
     return arrivals
-
-
-@compiled
-def sample_packet_times(sessions: Records, seed: int, trial: int, times: Gaps, scratch: Scratch, stop: Flag) -> None:
-    """Fill ``times`` with the packet times of whole PGAs of the first session; infinite where one fails."""
-    session = sessions[0]
-    state, buffer, ring, drawn = scratch.states[0], scratch.buffers[0], scratch.ring, BLOCK
-    seed_state(state, seed, trial, session.key)
-    for index in range(len(times)):
-        time, drawn, _ = attempt(session, 0.0, state, buffer, drawn, ring, stop)
-        times[index] = time if time < session.duration else np.inf

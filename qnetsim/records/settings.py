@@ -1,0 +1,25 @@
+"""How a run was made."""
+
+import importlib.metadata
+import platform
+from dataclasses import dataclass
+
+from qnetsim.version import __version__
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``custom_policy`` and ``custom_scheduler`` name the user's own code, which a folder cannot store."""
+
+    seed: int
+    trials: int
+    engine: str
+    traced: int
+    custom_policy: str | None
+    versions: dict[str, str]
+    custom_scheduler: str | None = None
+
+
+def versions() -> dict[str, str]:
+    packages = {name: importlib.metadata.version(name) for name in ("numpy", "scipy", "numba", "simpy", "pyarrow")}
+    return {"qnetsim": __version__, "python": platform.python_version(), **packages}

@@ -1,0 +1,61 @@
+"""Sessions as the compiled engine reads them, and the memory that their links need."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetsim.simulation.job import SessionSpec
+from qnetsim.simulation.outcomes import Records
+from qnetsim.simulation.rounding import locc_allowance
+from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, stream_key
+
+Flag = NDArray[np.bool_]
+Indices = NDArray[np.int64]
+
+# A session's buffer holds a block of gaps and, for a whole PGA begun at each, its end and the gaps it takes.
+_SPARE = 16  # room to look past the block's end, in whole cache lines
+ENDS, TAKEN, _BUFFER = BLOCK + _SPARE, 2 * BLOCK + _SPARE, 3 * BLOCK + _SPARE
+
+_TIMES = "condition window period live_time locc_shortest locc_spread locc_factor locc_lead start cycle duration"
+_COUNTS = "kind links instances pgas key first_node second_node table_from table_to drawn"
+# ``condition`` is set for each trial, and ``drawn`` counts the gaps used of the current block.
+SESSION = np.dtype([(name, "f8") for name in _TIMES.split()] + [(name, "i8") for name in _COUNTS.split()])
+
+
+class Streams(NamedTuple):
+    """One thread's working memory for drawing links: a row for each session."""
+
+    states: State
+    buffers: Gaps
+    ring: Gaps  # the last arrivals; its length is a power of two, so that a mask wraps the index
+    table: Gaps  # the times of all logs
+
+
+def session_records(specs: Sequence[SessionSpec]) -> tuple[Records, Gaps]:
+    """A record for each session, and the one table that holds each of their logs once."""
+    nodes = {name: index for index, name in enumerate(dict.fromkeys(n for spec in specs for n in spec.nodes))}
+    tables = {id(spec.link.table): spec.link.table for spec in specs}
+    first = dict(zip(tables, np.cumsum([0, *map(len, tables.values())]).tolist(), strict=False))
+    rows = []
+    for spec in specs:
+        link, session, (cycle, duration, pgas) = spec.link, spec.session, spec.turns or (0.0, math.inf, 0)
+        locc = *spec.locc, *locc_allowance(link.period, duration)
+        times = 0.0, link.window, link.period, link.live_time, *locc, spec.start, cycle, duration
+        counts = link.kind, session.links, session.instances, pgas, stream_key(spec.name), *map(nodes.get, spec.nodes)
+        rows.append((*times, *counts, first[id(link.table)], first[id(link.table)] + len(link.table), 0))
+    return np.array(rows, SESSION), np.concatenate(list(tables.values()))
+
+
+def streams_for(sessions: Records, table: Gaps) -> Streams:
+    ring = _aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0]
+    return Streams(_aligned(len(sessions), STATE_WORDS).view(np.uint64), _aligned(len(sessions), _BUFFER), ring, table)
+
+
+def _aligned(rows: int, columns: int) -> Gaps:
+    """Zeros that start on a cache line, so that no vector load or store straddles two."""
+    spare = np.zeros(rows * columns + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + rows * columns].reshape(rows, columns)

@@ -1,0 +1,35 @@
+"""The kinds of event in a trace. The SimPy model records each by its place in ``EVENTS``."""
+
+EVENTS = (
+    "pga_start",
+    "pga_skip",
+    "link",
+    "packet",
+    "pga_end",
+    "locc_start",
+    "locc_end",
+    "preempt",
+    "session_complete",
+    "session_short",
+    "session_admitted",
+    "session_refused",
+    "pga_grant",
+    "pga_cut",
+)
+
+(
+    PGA_START,
+    PGA_SKIP,
+    LINK,
+    PACKET,
+    PGA_END,
+    LOCC_START,
+    LOCC_END,
+    PREEMPT,
+    SESSION_COMPLETE,
+    SESSION_SHORT,
+    SESSION_ADMITTED,
+    SESSION_REFUSED,
+    PGA_GRANT,
+    PGA_CUT,
+) = range(len(EVENTS))

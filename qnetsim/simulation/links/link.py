@@ -1,0 +1,52 @@
+"""What the engines ask of a kind of link."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+Floats = NDArray[np.float64]
+
+POISSON, CLOCKED, LOGGED = range(3)
+
+
+class Link(ABC):
+    """The source of one session's entangled links. It has no state, so all trials share it."""
+
+    kind: ClassVar[int]  # tells the compiled engine which twin to run
+
+    rate: float  # links a second, on average
+    window: float  # a packet's links are less than this far apart, in the unit of the stamps
+    period: float = 0.0  # the seconds between attempts, if there is a clock
+    table: Floats = np.empty(0)  # the times that it replays, if any
+    live_time: float = 0.0  # the seconds after which the table repeats
+
+    @abstractmethod
+    def conditions(self, luck: Floats) -> Floats:
+        """For each trial's uniform number, the one figure that sets this link's state for that trial."""
+
+    @abstractmethod
+    def arrivals(
+        self, condition: float, gaps: Iterator[float], start: float, joined: float, duration: float
+    ) -> Iterator[tuple[float, float]]:
+        """The links of a PGA that starts at ``start``, and that the nodes join ``joined`` seconds later.
+
+        Each is its time from the PGA's start, and a stamp to hold against ``window``. ``gaps`` is the
+        session's stream of standard exponential variates.
+        """
+
+    def can_fill(self, links: int) -> bool:
+        """Whether this many links ever share a window."""
+        return True
+
+
+def rate_factors(uncertainty: float, luck: Floats) -> Floats:
+    """Quantiles of the gamma law with mean 1 and this standard deviation."""
+    if not uncertainty:
+        return np.ones(len(luck))
+    shape = uncertainty**-2
+    # Single precision hides the last bits, which vary between machines and would spoil a replay.
+    return np.maximum(special.gammaincinv(shape, luck) / shape, 1e-30).astype(np.float32).astype(float)

@@ -1,0 +1,43 @@
+"""A link that replays measured times, from a random point of the log and round again at its end."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from qnetsim.scenario.logs.events import EventLog
+from qnetsim.simulation.links.link import LOGGED, Floats, Link
+
+# A PGA that starts on the last one's packet looks this much further on, so that it cannot take that link again.
+AHEAD = 1 + 1e-13
+
+
+class LoggedLink(Link):
+    kind = LOGGED
+
+    def __init__(self, window: float, log: EventLog) -> None:
+        self.window, self.rate = window, log.rate
+        self.table, self.live_time = log.times, log.live_time
+
+    def conditions(self, luck: Floats) -> Floats:
+        """The point of the log, in seconds, at which the trial starts."""
+        return luck * self.live_time
+
+    def can_fill(self, links: int) -> bool:
+        laps, last = np.divmod(np.arange(len(self.table)) + links - 1, len(self.table))
+        return bool(np.any(self.table[last] + laps * self.live_time - self.table < self.window))
+
+    def arrivals(
+        self, condition: float, gaps: Iterator[float], start: float, joined: float, duration: float
+    ) -> Iterator[tuple[float, float]]:
+        position = (condition + (start + joined)) * AHEAD
+        lap = math.floor(position / self.live_time)
+        index = int(np.searchsorted(self.table, position - lap * self.live_time, side="right"))
+        while True:
+            if index == len(self.table):
+                lap, index = lap + 1, 0
+            time = ((lap * self.live_time - condition) - start) + self.table.item(index)
+            if time >= duration:
+                return
+            yield time, time
+            index += 1

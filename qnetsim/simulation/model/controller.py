@@ -1,0 +1,82 @@
+"""What a scheduler can see and do. Times are seconds from the start of the trial."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from qnetsim.errors import InputError
+from qnetsim.simulation.model.state import Pga, SessionState
+
+if TYPE_CHECKING:
+    from qnetsim.simulation.model.network import Network
+
+_ROUNDING = 1 - 1e-9  # a time this close before the present is the present
+_NUMBER = float, Real
+
+
+class Controller:
+    """The central controller, which every method of a ``Scheduler`` is handed. Times are seconds."""
+
+    def __init__(self, network: "Network") -> None:
+        self._network, self._clock, self._occupancy = network, network.clock, network.occupancy
+
+    @property
+    def now(self) -> float:
+        return self._clock.now
+
+    @property
+    def control_delay(self) -> float:
+        """The least time from asking for a PGA to its start."""
+        return self._network.control_delay
+
+    @property
+    def sessions(self) -> list[SessionState]:
+        """The demands that have arrived and are not finished, in order of arrival."""
+        return list(self._network.present)
+
+    def can_start(self, session: SessionState) -> bool:
+        """Whether it is unfinished, no PGA holds any of its route now, and both of its end nodes are free."""
+        return bool(self.ready([session])) and not session.finished
+
+    def ready(self, sessions: Iterable[SessionState] | None = None) -> list[SessionState]:
+        """Those of the unfinished sessions that could start now. They may conflict with each other."""
+        return self._occupancy.free(self._network.present if sessions is None else sessions)
+
+    def start_pga(self, session: SessionState, *, at: float | None = None, duration: float | None = None) -> Pga:
+        """Give a session its route now or ``at`` a later time, for ``duration`` or else until its packet.
+
+        A PGA of fixed duration holds the route to its end, unless you cut it. It is dropped if its
+        session finishes before it starts. Two PGAs that hold a node at once are an error.
+        """
+        if not isinstance(session, SessionState):
+            raise InputError(f"scheduler: start_pga takes one of control.sessions, not {session!r}")
+        if duration is not None and not (isinstance(duration, _NUMBER) and duration > 0):
+            raise InputError(f"scheduler: a PGA's duration must be a positive number of seconds, not {duration!r}")
+        return self._network.book(session, self._time(at), math.inf if duration is None else float(duration))
+
+    def cut(self, pga: Pga) -> None:
+        """End a PGA now, or drop one that has not started. Its links are lost, but a packet that it made counts."""
+        if not isinstance(pga, Pga):
+            raise InputError(f"scheduler: cut takes a PGA, from start_pga or session.pga, not {pga!r}")
+        self._network.cut(pga)
+
+    def refuse(self, session: SessionState) -> None:
+        """Turn a demand away. It does not count as admitted."""
+        self._network.stop(session, refused=True)
+
+    def give_up(self, session: SessionState, *, at: float | None = None) -> None:
+        """Let an admitted session fall short, now or ``at`` a later time if it is not complete by then."""
+        self._network.stop_at(session, self._time(at))
+
+    def wake_at(self, time: float, note: Any = None) -> None:
+        """Have ``on_wake`` called with this ``note``, and then ``decide``."""
+        self._network.wake_at(self._time(time), note)
+
+    def _time(self, time: float | None) -> float:
+        now = self._clock._now
+        if time is None:
+            return now
+        if not isinstance(time, _NUMBER) or not now * _ROUNDING <= time < math.inf:
+            raise InputError(f"scheduler: at {now:.9g} s it named the time {time!r}, which must be finite and not past")
+        return float(time) if time > now else now

@@ -1,0 +1,44 @@
+"""A trial's events as rows of numbers, handed on in batches."""
+
+import struct
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetsim.simulation.model.clock import Clock
+
+if TYPE_CHECKING:
+    from qnetsim.simulation.model.state import Pga
+
+Sink = Callable[[NDArray[np.float64]], None]
+
+_NONE = -1
+_ROW = struct.Struct("5d")  # time, session, node, PGA and event
+_BATCH_ROWS = 65_536
+_encode = _ROW.pack
+
+
+class Recorder:
+    def __init__(self, clock: Clock, sink: Sink | None) -> None:
+        self._clock, self._sink = clock, sink
+        self._rows: list[bytes] = []
+
+    def pga(self, event: int, pga: "Pga", node: int = _NONE) -> None:
+        """Something happens now in a PGA, or at a node because of it."""
+        if self._sink:
+            rows = self._rows
+            rows.append(_encode(self._clock._now, pga.session._index, node, pga.number, event))
+            if len(rows) >= _BATCH_ROWS:
+                self.flush()
+
+    def session(self, event: int, index: int) -> None:
+        """Something happens now to a whole session."""
+        if self._sink:
+            self._rows.append(_encode(self._clock._now, index, _NONE, _NONE, event))
+
+    def flush(self) -> None:
+        if self._sink and self._rows:
+            self._sink(np.frombuffer(b"".join(self._rows)).reshape(len(self._rows), -1))
+        self._rows.clear()

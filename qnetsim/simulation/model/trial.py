@@ -1,0 +1,54 @@
+"""One trial in SimPy."""
+
+import copy
+import math
+from functools import partial
+
+from qnetsim.simulation import events
+from qnetsim.simulation.job import Job
+from qnetsim.simulation.model.clock import DEMAND_ARRIVES, Clock
+from qnetsim.simulation.model.draws import Draws
+from qnetsim.simulation.model.network import Network
+from qnetsim.simulation.model.on_demand import OnDemand
+from qnetsim.simulation.model.policies import BUILT_IN
+from qnetsim.simulation.model.recorder import Recorder, Sink
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.state import SessionState
+from qnetsim.simulation.model.timetable import Timetable
+from qnetsim.simulation.stream import luck_of
+
+SCHEDULERS: dict[str, type[Scheduler]] = {"timetable": Timetable, "on_demand": OnDemand}
+
+
+def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[tuple[float, ...]]:
+    """Each session's outcome, with the fields of ``OUTCOME``. Trace rows go to ``sink`` in batches."""
+    # The user's objects start each trial afresh, so that any trial can be replayed on its own.
+    scheduler = SCHEDULERS[job.scheduler]() if isinstance(job.scheduler, str) else copy.deepcopy(job.scheduler)
+    policy = BUILT_IN[job.policy] if isinstance(job.policy, str) else copy.deepcopy(job.policy)
+    luck = luck_of(job.seed, range(trial, trial + 1))
+    draws = [Draws(spec, job.seed, trial, luck) for spec in job.sessions]
+
+    clock = Clock()
+    record = Recorder(clock, sink)
+    network = Network(clock, record, job, draws, scheduler, policy)
+    refused = (decision for decision in job.decisions if not decision.admitted)
+    for index, decision in enumerate(refused, start=len(job.sessions)):
+        clock.call(decision.time, DEMAND_ARRIVES, index, partial(record.session, events.SESSION_REFUSED), index)
+    clock.run_out()
+    if network.watchdog:
+        network.watchdog.nothing_left()
+    record.flush()
+    return [_outcome(session) for session in network.sessions]
+
+
+def _outcome(session: SessionState) -> tuple[float, ...]:
+    spec, complete = session._spec, not session.remaining
+    stopped, link_time = session._stopped, session._link_time
+    session_time = stopped - spec.start
+    if turns := spec.turns:  # a timetable counts in cycles, and keeps its reservations to the last
+        number, offset = session._last_packet
+        session_time = number * turns.cycle + offset if complete else turns.pgas * turns.cycle
+        stopped, link_time = spec.start + session_time, turns.pgas * turns.duration
+    first_held = math.nan if session._first_held is None else session._first_held
+    times = session_time, first_held, stopped if complete else math.nan, link_time
+    return session.packets, session._pgas_used, session._skipped, *times, session._admitted
