@@ -1,5 +1,7 @@
 """Slow, direct versions of the laws, which share no code with the package."""
 
+import itertools
+
 import mpmath
 import numpy as np
 from scipy import signal, stats
@@ -83,3 +85,28 @@ def pgas_needed(cdf, duration, cycle, busy, instances, service_error):
     )
     beyond = np.append(mass[::-1].cumsum()[-2::-1], 0)
     return instances + (instances - 1) * fewest + few + some + int(np.argmax(beyond <= service_error))
+
+
+def no_packet_by_enumeration(chance, width, links, attempts):
+    """The chance of no packet in 0 to ``attempts`` attempts, from every sequence of successes and failures."""
+    outcomes = (np.arange(2**attempts)[:, None] >> np.arange(attempts)) & 1
+    weights = np.where(outcomes, chance, 1 - chance).prod(axis=1)
+    in_window = np.column_stack([outcomes[:, max(k - width, 0) : k].sum(axis=1) for k in range(attempts + 1)])
+    return weights @ (np.maximum.accumulate(in_window, axis=1) < links)
+
+
+def hazard_by_histories(chance, width, links, attempts):
+    """The cumulative hazard after 0 to ``attempts`` attempts, with the ages of the live links as a state."""
+    states = [ages for count in range(links) for ages in itertools.combinations(range(1, width), count)]
+    index = {ages: place for place, ages in enumerate(states)}
+    older = [tuple(age + 1 for age in ages if age + 1 < width) for ages in states]
+    brink = np.array([len(ages) == links - 1 for ages in states])
+    on_failure = np.array([index[ages] for ages in older])
+    on_success = np.array([index[(1, *ages)] for ages, full in zip(older, brink, strict=True) if not full], dtype=int)
+    state, hazards = np.eye(1, len(states))[0], [0.0]
+    for _ in range(attempts):
+        hazards.append(hazards[-1] - np.log1p(-chance * state[brink].sum()))
+        failed = np.bincount(on_failure, state * (1 - chance), len(states))
+        state = failed + np.bincount(on_success, state[~brink] * chance, len(states))
+        state /= state.sum()
+    return np.array(hazards)

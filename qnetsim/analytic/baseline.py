@@ -7,6 +7,8 @@ import numpy as np
 from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
 
+_POINTS = 25  # between two points of a sketch, which leaves a parabola within about 1e-6
+
 
 def _unrounded_pgas(chance: Floats | float, instances: int, service_error: float) -> Floats:
     # N·p − n = spread·√N is a quadratic in √N.
@@ -30,7 +32,15 @@ def baseline_duration(
 
     times, hazards = law.sketch
     best = int(cost(times, hazards).argmin())
-    times = np.linspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], 25)
+    if law.tick:
+        low, high = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
+        while True:  # close in on a whole number of attempts
+            times = np.unique(np.rint(np.linspace(low, high, _POINTS) / law.tick)) * law.tick
+            best = int(cost(times, law.hazard(times)).argmin())
+            low, high = times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)]
+            if len(times) < _POINTS or high - low < 1e-6 * high:
+                return max(float(times[best]), law.round_up(shortest))
+    times = np.linspace(times[max(best - 1, 0)], times[min(best + 1, len(times) - 1)], _POINTS)
     costs = cost(times, law.hazard(times))
     best = int(costs.argmin())
     duration = times[best]

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -10,8 +11,10 @@ from scipy import special
 
 from qnetsim.analytic.law import Law, PacketTimes
 from qnetsim.analytic.numerics import Floats, binomial_mass, least_passing
+from qnetsim.scenario.attempts import SLACK
 
 MOST_PGAS = 10**12
+TIME_PRECISION = 1e-6  # of a quantile, relatively
 
 
 @lru_cache(maxsize=64)  # a plan and its baseline often share a duration
@@ -35,6 +38,49 @@ class Timing(NamedTuple):
     @property
     def roomy(self) -> bool:
         return self.always_free
+
+
+def least_pgas(shortfall: Callable[[int], float], service_error: float, instances: int, guess: float) -> float:
+    """A real number whose ceiling is the least N at which a falling ``shortfall`` is within the service error."""
+    if not guess < MOST_PGAS:
+        return math.inf
+    target = math.log(service_error)
+    known = {instances - 1: -target}
+    low, high = instances - 1, math.inf
+    point, stride = max(math.ceil(guess), low + 1), 1
+    while high - low > 1:
+        if point > MOST_PGAS:
+            return math.inf
+        known[point] = math.log(max(shortfall(point), 1e-300)) - target
+        low, high = (point, high) if known[point] > 0 else (low, point)
+        # Follow the secant through the last two points; widen or halve where it is no guide.
+        (before, was), (_, now) = list(known.items())[-2:]
+        jump = now * (point - before) / (was - now) if was != now and len(known) > 2 else 0.0
+        if high == math.inf:
+            point += max(stride, min(math.ceil(jump), point))
+        elif len(known) > 10:
+            point = (low + int(high)) // 2
+        else:
+            point += math.ceil(jump) if jump else (stride if now > 0 else -stride)
+        point = int(min(max(point, low + 1), high - 1))
+        stride *= 4 if len(known) > 3 else 1
+    return low + max(known[low] / (known[low] - known[int(high)]), 1e-3)
+
+
+def latest_packet(law: PacketTimes, timing: Timing, cycles: int) -> float:
+    """The latest time in a PGA at which a packet leaves the nodes free for the start so many cycles on.
+
+    On a clocked link that is a whole number of attempts, and a tie within rounding noise is in time.
+    """
+    latest = cycles * timing.cycle - timing.min_separation
+    if law.tick:
+        latest = math.floor((latest + rounding_noise(law, timing)) / law.tick) * law.tick
+    return min(max(latest, 0.0), timing.duration)
+
+
+def rounding_noise(law: PacketTimes, timing: Timing) -> float:
+    """The seconds by which nodes on a clocked link may be late and still count as free. The engines allow no less."""
+    return max(SLACK * law.tick, 1e-14 * timing.min_separation)
 
 
 class Completion(ABC):
@@ -69,30 +115,7 @@ class Completion(ABC):
 
     def needed(self, service_error: float) -> float:
         """A real number, smooth in the timing, whose ceiling is the least N with P(τ > N) ≤ service_error."""
-        guess = self._guess(service_error)
-        if not guess < MOST_PGAS:
-            return math.inf
-        target = math.log(service_error)
-        known = {self.timing.instances - 1: -target}
-        low, high = self.timing.instances - 1, math.inf
-        point, stride = max(math.ceil(guess), low + 1), 1
-        while high - low > 1:
-            if point > MOST_PGAS:
-                return math.inf
-            known[point] = math.log(max(self.shortfall(point), 1e-300)) - target
-            low, high = (point, high) if known[point] > 0 else (low, point)
-            # Follow the secant through the last two points; widen or halve where it is no guide.
-            (before, was), (_, now) = list(known.items())[-2:]
-            jump = now * (point - before) / (was - now) if was != now and len(known) > 2 else 0.0
-            if high == math.inf:
-                point += max(stride, min(math.ceil(jump), point))
-            elif len(known) > 10:
-                point = (low + int(high)) // 2
-            else:
-                point += math.ceil(jump) if jump else (stride if now > 0 else -stride)
-            point = int(min(max(point, low + 1), high - 1))
-            stride *= 4 if len(known) > 3 else 1
-        return low + max(known[low] / (known[low] - known[int(high)]), 1e-3)
+        return least_pgas(self.shortfall, service_error, self.timing.instances, self._guess(service_error))
 
     def mean_time(self, pgas: int | None) -> float:
         """The mean session time in seconds; an unfinished session counts ``pgas`` cycles. None lifts the cap."""
@@ -102,7 +125,8 @@ class Completion(ABC):
 
     def time_cdf(self, time: float, pgas: int) -> float:
         """The chance that the session time is at most ``time`` seconds."""
-        whole, rest = divmod(time, self.timing.cycle)
+        # A clocked packet at exactly this time counts, whatever the rounding of the cycles before it.
+        whole, rest = divmod(time * (1 + 1e-14) if self.law.tick else time, self.timing.cycle)
         if time < 0 or time >= pgas * self.timing.cycle:
             return float(time > 0)
         return 1 - self.shortfall(int(whole)) + self._ends_by(int(whole) + 1, rest)
@@ -114,8 +138,16 @@ class Completion(ABC):
             return pgas * self.timing.cycle
         last = math.ceil(needed)
         missing = share - 1 + self.shortfall(last - 1)
-        offset = least_passing(lambda t: missing - self._ends_by(last, t), 0, self.timing.duration, rtol=1e-6)
-        return (last - 1) * self.timing.cycle + offset
+        offset = least_passing(lambda t: missing - self._ends_by(last, t), 0, self.timing.duration, rtol=TIME_PRECISION)
+        return self.on_tick((last - 1) * self.timing.cycle + offset)
+
+    def on_tick(self, time: float) -> float:
+        """A session time that a search found, moved onto the end of an attempt if it is as good as there."""
+        if not (tick := self.law.tick):
+            return time
+        whole = math.floor(time / self.timing.cycle) * self.timing.cycle
+        nearest = whole + round((time - whole) / tick) * tick
+        return nearest if abs(nearest - time) <= 2 * TIME_PRECISION * time else time
 
     @cached_property
     def _mean_offset(self) -> float:
@@ -155,7 +187,7 @@ class SkipCompletion(Completion):
     def __init__(self, law: PacketTimes, timing: Timing) -> None:
         duration, cycle, busy, instances = timing
         always = 0 if timing.always_free else math.floor(busy / cycle)
-        threshold = duration if timing.always_free else min((always + 1) * cycle - busy, duration)
+        threshold = duration if timing.always_free else latest_packet(law, timing, always + 1)
         early, whole = law.hazard([threshold, duration]).tolist()
         super().__init__(law, timing, whole)
         self.late = max(math.exp(-early) * -math.expm1(early - whole) / self.success, 0.0)
@@ -217,7 +249,7 @@ class PreemptCompletion(Completion):
     mean_skipped = 0.0
 
     def __init__(self, law: PacketTimes, timing: Timing) -> None:
-        threshold = min(max(timing.cycle - timing.min_separation, 0.0), timing.duration)
+        threshold = latest_packet(law, timing, 1)
         self._early, whole = law.hazard([threshold, timing.duration]).tolist()
         super().__init__(law, timing, whole)
         self.kept = min(-math.expm1(-self._early) / self.success, 1.0)

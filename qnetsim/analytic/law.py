@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from qnetsim.analytic.numerics import Floats, least_passing
 from qnetsim.errors import InputError
+from qnetsim.scenario.attempts import SLACK, attempts_within
 
 CERTAIN = 690.0  # the cumulative hazard at which exp(−H) nears the smallest float
 # The hazards of a sketch: a packet probability from 2e-9 to 1 − 1e-35, denser where plans usually lie.
@@ -54,6 +55,14 @@ class Law(ABC):
     def shifted_hazard(self, time: ArrayLike, side: int) -> Floats:
         """``hazard`` at the slow (−1) or the fast (+1) edge of its error: a bound at every time."""
         return np.clip(self.hazard(time) + side * self.hazard_error(time), 0, CERTAIN)
+
+    def round_down(self, duration: float) -> float:
+        """The part of a PGA that can bring a packet: its whole ticks."""
+        return attempts_within(duration, self.tick) * self.tick if self.tick else duration
+
+    def round_up(self, duration: float) -> float:
+        """The least whole number of ticks that lasts so long, in seconds."""
+        return math.ceil(duration / self.tick * (1 - SLACK)) * self.tick if self.tick else duration
 
     @property
     def z_score(self) -> float:

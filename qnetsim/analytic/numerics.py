@@ -1,5 +1,6 @@
 """Small numerical helpers. Importing scipy.optimize or scipy.stats would double the start-up of `plan`."""
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -8,6 +9,9 @@ from numpy.typing import NDArray
 from scipy import special
 
 Floats = NDArray[np.float64]
+
+_FIRST_STRIDE, _LONGEST_STRIDE = 1.02, 30.0  # a first guess is usually close, and otherwise may be far off
+_TRUSTED_SECANTS = 5  # a function that these do not settle has steps, so mostly halve from then on
 
 
 def least_passing(excess: Callable[[float], float], low: float, high: float, *, rtol: float) -> float:
@@ -52,3 +56,52 @@ def binomial_mass(trials: int, chance: float, complement: float) -> tuple[Floats
     logs[1:] = np.cumsum(np.log((trials - counts[:-1]) / counts[1:]) + math.log(chance) - math.log(complement))
     mass = np.exp(logs - logs.max())
     return counts, mass / mass.sum()
+
+
+def normal_score(chance: float) -> float:
+    """The normal quantile of a chance, on which shortfalls are nearly straight; infinite where digits run out."""
+    if not 1e-34 < chance < 1 - 1e-15:
+        return math.copysign(math.inf, chance - 0.5)
+    return float(special.ndtri(chance))
+
+
+def crossing(
+    excess: Callable[[float], float],
+    first: float,
+    *,
+    most: float,
+    rtol: float,
+    close: float = 0.0,
+    at_zero: float = -math.inf,
+    least: float = 0.0,
+) -> float | None:
+    """Where a rising and dear function of x > 0 passes 0, starting at ``first``; None if not by ``most``.
+
+    It follows secants, and widens or halves where they fail. It stops on a bracket of ``rtol``, or trusts
+    the next secant once the function is within ``close`` of 0. A crossing below ``least`` is 0.
+    """
+    low, high, point, stride = 0.0, math.inf, min(first, most), _FIRST_STRIDE
+    before, was = 0.0, at_zero
+    for count in itertools.count():
+        value = excess(point)
+        low, high = (point, high) if value < 0 else (low, point)
+        if low >= most or high <= least:
+            return None if low >= most else 0.0
+        if low >= high * (1 - rtol):
+            break
+        secant = math.nan
+        if math.isfinite(value):
+            if math.isfinite(was) and was != value:
+                secant = point - value * (point - before) / (value - was)
+            before, was = point, value
+        if abs(value) < close and (low <= secant <= min(high, most) or math.isnan(secant)):
+            return point if math.isnan(secant) else secant
+        if low <= secant <= high and (count < _TRUSTED_SECANTS or count % 3 == 0):
+            nudge = rtol * point / 2
+            point = min(max(secant, low + nudge, point / _LONGEST_STRIDE), high - nudge, point * _LONGEST_STRIDE)
+        elif low == 0 or math.isinf(high):
+            point, stride = (high / stride if low == 0 else low * stride), min(stride**4, _LONGEST_STRIDE)
+        else:
+            point = math.sqrt(low * high)
+        point = min(point, most)
+    return high

@@ -6,7 +6,10 @@ from qnetsim.analytic.completion import Completion, PreemptCompletion, SkipCompl
 from qnetsim.analytic.law import Law, PacketTimes
 from qnetsim.analytic.resume import ResumeCompletion
 
-CELLS = 256
+CELLS = 256  # of the ``resume`` chain: its bound then adds about 0.2% to the PGAs
+MIXED_CELLS = 96  # an uncertain rate needs a chain for each of some thirty rates
+_MOST_CELLS = 1024  # a chain of this size takes seconds
+_SETTLED = 0.05  # cells are fine enough once halving them moves the mean by this share of τ's spread
 
 
 def completion(
@@ -26,15 +29,15 @@ def completion(
     return ResumeCompletion(law, timing, cells=cells, rounding=rounding)
 
 
-def predicted_completion(law: Law, timing: Timing, policy: str) -> Completion | None:
-    """The law of τ for predictions; None if no affordable number of cells settles the mean of ``resume``."""
+def predicted_completion(law: Law, timing: Timing, policy: str, cells: int = CELLS) -> tuple[Completion, int] | None:
+    """The law of τ for predictions, and its cells; None if no affordable number settles the mean of ``resume``."""
     if policy != "resume" or timing.always_free:
-        return completion(law, timing, policy)
-    coarse = completion(law, timing, policy, cells=CELLS // 2)
-    for cells in (CELLS, 2 * CELLS, 4 * CELLS):
+        return completion(law, timing, policy), cells
+    coarse = completion(law, timing, policy, cells=cells // 2)
+    while cells <= _MOST_CELLS:
         fine = completion(law, timing, policy, cells=cells)
         spread = fine.needed(0.16) - fine.needed(0.5)
-        if not abs(fine.mean - coarse.mean) > 0.05 * spread:
-            return fine
-        coarse = fine
+        if not abs(fine.mean - coarse.mean) > _SETTLED * spread:
+            return fine, cells
+        coarse, cells = fine, 2 * cells
     return None

@@ -16,11 +16,13 @@ from numpy.typing import NDArray
 from qnetsim.analytic.completion import Completion, Timing
 from qnetsim.analytic.law import PacketTimes
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.resume_cells import cut_into_cells
 
 _Complex = NDArray[Any]
 
 _ALIASING = 22.0  # aliased terms stay below e^−22 of the result
 _CANCELLING = 7.0  # a circle inside the saddle point may cancel e^7 of precision
+_TIE = 1e-6  # times on a lattice that differ by less than this share of its spacing are equal
 _NEGLIGIBLE = -110.0  # the logarithm of a probability that counts as 0
 
 
@@ -41,12 +43,14 @@ class ResumeCompletion(Completion):
         duration, cycle, busy, instances = timing
         self._stride = max(1, math.floor((busy - duration) / cycle) + 1)
         free_at = self._stride * cycle - busy  # the latest packet that costs nothing
-        kinks = np.clip([free_at, free_at + duration, free_at + cycle], 0, duration)
-        even = np.linspace(0, duration, 3 * cells // 4 + 1)
-        self._edges = np.unique(np.concatenate([even, kinks, law.landmarks(duration, cells // 4)]))
-        times = self._edges[:-1] + rounding * np.diff(self._edges)
-        self._extra = ((self._edges[:-1] + self._edges[1:]) / 2 >= free_at + duration).astype(float)
+        self._edges, self._spacing = cut_into_cells(law, timing, free_at, cells)
+        starts, ends = self._edges[:-1], self._edges[1:]
+        self._middles = ends if self._spacing else (starts + ends) / 2
+        times = ends if self._spacing else starts + rounding * (ends - starts)
+        self._extra = (self._middles + self._spacing * _TIE >= free_at + duration).astype(float)
         joins = np.concatenate([[0.0], np.clip(times - free_at - self._extra * cycle, 0, duration)])
+        if self._spacing:
+            joins = np.rint(joins / self._spacing) * self._spacing
         distinct, rows = np.unique(joins, return_inverse=True)
         hazards = np.maximum.accumulate(law.hazard(self._edges - distinct[:, None]), axis=1)[rows]
         super().__init__(law, timing, float(hazards[0, -1]))
@@ -84,11 +88,13 @@ class ResumeCompletion(Completion):
         return (self.mean if circle.tilt > 0 else pgas) - overshoot
 
     def _last_offset(self, pgas: int | None) -> float:
-        middles = (self._edges[:-1] + self._edges[1:]) / 2
+        middles = self._middles
         return float(self._totals[:-2] @ middles) - (0.0 if pgas is None else self._beyond(pgas, middles))
 
     def _ends_by(self, pga: int, offset: float) -> float:
         share = np.clip((offset - self._edges[:-1]) / np.diff(self._edges), 0, 1)
+        if self._spacing:
+            share = np.floor(share + _TIE)
         return self._beyond(pga - 1, share) - self._beyond(pga, share)
 
     def _guess(self, service_error: float) -> float:

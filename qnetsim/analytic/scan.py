@@ -1,9 +1,12 @@
-"""Exact scan statistics of a Poisson process, with time in windows.
+"""Exact scan statistics, for links that come one at a time and independently.
 
-``load`` is the mean number of arrivals in a window, and a packet is ``links`` arrivals within
-one. Cut time into windows and stack their counting paths, each ``links`` below the one before:
-there is no packet exactly when no two paths meet. The Karlin–McGregor determinant gives that
-probability for fixed end points, and the functions here sum it over the end points.
+A packet is ``links`` arrivals within one window. Cut time into windows and stack their counting
+paths, each ``links`` below the one before: there is no packet exactly when no two paths meet. The
+Karlin–McGregor determinant gives that probability for fixed end points, and the functions here sum
+it over the end points.
+
+They take the law of the count in each stretch of time, so they serve Poisson arrivals and
+clocked attempts alike. Those that take a ``load``, the mean count of a window, are for Poisson arrivals.
 """
 
 import math
@@ -33,10 +36,9 @@ def second_window(links: int, load: float, part: Floats) -> tuple[Floats, Floats
     return some + special.gammainc(links, middle), none
 
 
-def _sums(size: int, mean: Floats | float, lead: int) -> Floats:
-    """The Poisson mass, its running sum and the running sum of that, each after ``lead`` zeros."""
-    mass = poisson_mass(size, mean)
-    table = np.zeros((3, *mass.shape[:-1], lead + size))
+def running_sums(mass: Floats, lead: int) -> Floats:
+    """A mass, its running sum and the running sum of that, each after ``lead`` zeros."""
+    table = np.zeros((3, *mass.shape[:-1], lead + mass.shape[-1]))
     table[0, ..., lead:] = mass
     np.cumsum(table[0], axis=-1, out=table[1])
     np.cumsum(table[1], axis=-1, out=table[2])
@@ -45,8 +47,19 @@ def _sums(size: int, mean: Floats | float, lead: int) -> Floats:
 
 def whole_windows(links: int, load: float, windows: int) -> tuple[float, float]:
     """The chance of no packet in a whole number of windows (two or more), and the hazard at their end."""
+    mass = poisson_mass(windows * links + 1, load)
+    none, on_the_brink = stacked_windows(links, load, windows, mass, mass)
+    return none, load * on_the_brink / none if none > 0 else load
+
+
+def stacked_windows(links: int, load: float, windows: int, mass: Floats, last_mass: Floats) -> tuple[float, float]:
+    """The chance of no packet in whole ``windows``, and that a link at their last instant would make the first.
+
+    ``mass`` is the law of a window's count, up to windows·links; ``last_mass`` leaves out the last instant.
+    """
     lead = windows * links
-    table = _sums(lead + 1, load, lead)
+    table = running_sums(mass, lead)
+    last_table = table if last_mass is mass else running_sums(last_mass, lead)
     # The gap between neighbouring paths is links minus a window's count; far-fetched counts are left out.
     widest = min(links, math.ceil(max(links - load, 0) + 9 * math.sqrt(links) + 9))
     gaps = np.indices((widest,) * (windows - 2)).reshape(windows - 2, widest ** (windows - 2)) + 1
@@ -57,12 +70,12 @@ def whole_windows(links: int, load: float, windows: int) -> tuple[float, float]:
     rows = [[*table[1].take(rise[0] - 1)], *map(list, table[0].take(rise))]
     minors = _minors(rows)
     result = []
-    for order in (1, 0):  # a packet comes next only from one count of the last window, so drop one sum
-        column = [table[order + 1].take(rise[0, -1] - 2), *table[order].take(rise[:, -1] - 1)]
+    # A packet comes next only from one count of the last window, so the brink drops one sum.
+    for plain, summed in (table[1:], last_table[:2]):
+        column = [summed.take(rise[0, -1] - 2), *plain.take(rise[:, -1] - 1)]
         terms = (float(entry @ minor) for entry, minor in zip(column, minors, strict=True))
         result.append(sum((-1) ** (windows - 1 - row) * term for row, term in enumerate(terms)))
-    none, on_the_brink = result
-    return none, load * on_the_brink / none if none > 0 else load
+    return result[0], result[1]
 
 
 def _minors(rows: list[list[Floats]]) -> list[Floats]:
@@ -84,17 +97,26 @@ def _minors(rows: list[list[Floats]]) -> list[Floats]:
 
 
 def third_window_hazard(links: int, load: float, part: Floats) -> Floats:
-    """The hazard at 2 + ``part`` windows, at a cost of links² for each point.
+    """The hazard at 2 + ``part`` windows, at a cost of links² for each point."""
+    early = poisson_mass(2 * links + 1, load * part)
+    none, on_the_brink = third_window(links, early, poisson_mass(links + 1, load * (1 - part)), early)
+    return load * on_the_brink / none
 
-    Three paths run for ``part`` of a window and two for the rest, so the summand is a 3×3
+
+def third_window(links: int, early_mass: Floats, late_mass: Floats, last_mass: Floats) -> tuple[Floats, Floats]:
+    """As ``stacked_windows``, for two windows and an early part of a third, with a row for each part.
+
+    The masses are those of the count in that part, in the rest of a window, and in the part without its last instant.
+    Three paths run for the early part and two for the rest, so the summand is a 3×3
     determinant times a 2×2 one. With the middle path starting at 0 it depends on three heights:
     a, where that path is at the cut; y > a, where the top one is; and −x, where the bottom one
     starts. No term couples all three, so the sum over y is a running sum.
     """
     s = links
-    early = _sums(2 * s + 1, load * part, 2)  # index i holds the count i − 2
-    late = np.zeros((len(part), 2 * s + 1))  # index i holds the count s − i
-    late[:, : s + 1] = poisson_mass(s + 1, load * (1 - part))[:, ::-1]
+    early = running_sums(early_mass, 2)  # index i holds the count i − 2
+    last = early if last_mass is early_mass else running_sums(last_mass, 2)
+    late = np.zeros((len(late_mass), 2 * s + 1))  # index i holds the count s − i
+    late[:, : s + 1] = late_mass[:, ::-1]
 
     def by_sum(values: Floats, first: int) -> Floats:
         """values[first + i + j] as a matrix, for i and j below s."""
@@ -118,10 +140,11 @@ def third_window_hazard(links: int, load: float, part: Floats) -> Floats:
     # Expand the 3×3 determinant along the column just summed. Its third column gives the
     # chance of no packet in its cumulated form, and the density in its plain form.
     below_a, at_a, at_ax = early[1, :, 1 : s + 1], early[0, :, 2 : s + 2], by_sum(early[0], 3)
-    upper, centre, lower = early[1:, :, :s], early[:2, :, 1 : s + 1], by_sum(early[:2], 2)
+    plain, summed = np.stack([last[0], early[1]]), np.stack([last[1], early[2]])
+    upper, centre, lower = summed[..., :s], plain[..., 1 : s + 1], by_sum(plain, 2)
     total = bottom * (below_a * centre - upper * at_a)
     total += at_a * np.einsum("pax,kpax->kpa", top, lower) - centre * np.einsum("pax,pax->pa", top, at_ax)
     total -= below_a * np.einsum("pax,kpax->kpa", middle, lower)
     total += upper * np.einsum("pax,pax->pa", middle, at_ax)
     on_the_brink, none = total.sum(axis=2)
-    return load * on_the_brink / none
+    return none, on_the_brink

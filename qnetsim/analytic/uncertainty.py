@@ -6,7 +6,7 @@ cell by its left end, bounds a chance of failure from above; its right end bound
 
 import math
 from bisect import bisect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -19,8 +19,14 @@ from qnetsim.analytic.numerics import Floats
 # Below this, scipy's incomplete gamma function loses its far tails, while the cube root is normal to about 1e-5.
 _NEARLY_NORMAL = 2e-3
 _NEGLIGIBLE = 1e-34  # no chance is resolved more finely, as the completion laws end near here
-_SETTLED = 2e-3  # bounds this close, relatively, need no more cells
+SETTLED = 2e-3  # bounds this close, relatively, need no more cells
 _OUTER_PRIORITY = 30  # nothing is interpolated in the two unbounded cells, so they must hold far less of the doubt
+_TAIL_SHARE = 1e-4  # a mean takes the value at the edge for tails that hold less than this
+_LEAST_LOG_FACTOR, _UNRULY_SHARE = (
+    -20.0,
+    0.01,
+)  # a mean that grows so much at 2e-9 of the rate has no useful value
+_HALVINGS, _STRAIGHT = 6, 1e-3  # a cubic is within about a hundredth of such a bend
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(8)
 
 
@@ -84,7 +90,7 @@ class Cells:
             below, values = self._below, self._values
             doubts = [(below[i + 1] - below[i]) * (values[i] - values[i + 1]) for i in range(len(below) - 1)]
             doubts[0], doubts[-1] = _OUTER_PRIORITY * doubts[0], _OUTER_PRIORITY * doubts[-1]
-            if sum(doubts) <= max(_SETTLED * min(self.lower, 1 - self.upper), _NEGLIGIBLE):
+            if sum(doubts) <= max(SETTLED * min(self.lower, 1 - self.upper), _NEGLIGIBLE):
                 break
             place = self._split(doubts.index(max(doubts)), centre)
 
@@ -148,3 +154,41 @@ def cell_means(
     log_density = (logs - np.expm1(logs)) / uncertainty**2
     density = _GAUSS_WEIGHTS[:, None] * np.exp(log_density - log_density.max(axis=0))
     return (density * link(curve)).sum(axis=0) / density.sum(axis=0)
+
+
+def mean_over(time: Callable[[float], float], uncertainty: float, also: Sequence[float] = ()) -> float:
+    """The mean of a positive ``time(factor)`` that falls as the factor rises; infinite if the slowest rates rule it.
+
+    It steps outwards until the tails are negligible, adds the places in ``also``, and halves the cells
+    in which the logarithm bends most.
+    """
+    known: dict[float, float] = {}
+    step = 2.0 if uncertainty < 0.15 else 0.5  # a wide law is narrow on the right, in logarithms
+
+    def visit(place: float) -> float:
+        known[place] = time(math.exp(uncertainty * place))
+        return known[place]
+
+    def below(place: float) -> float:
+        return _below(uncertainty, math.exp(uncertainty * place))
+
+    typical, place = visit(0.0), 0.0
+    while 1 - below(place) > _TAIL_SHARE:
+        visit(place := place + step)
+    place = 0.0
+    while below(place) * known[place] > _TAIL_SHARE * typical and uncertainty * place > _LEAST_LOG_FACTOR:
+        visit(place := place - max(step, 2.0 ** math.floor(math.log2(1 - place / 4))))
+    if not below(place) * known[place] <= _UNRULY_SHARE * typical < math.inf:
+        return math.inf
+    for extra in [extra for extra in also if place < extra < max(known)]:
+        visit(extra)
+    for halvings in range(_HALVINGS + 1):
+        places = np.array(sorted(known))
+        logs, weights = np.log([known[p] for p in places]), np.diff([0, *map(below, places.tolist()), 1])
+        total = weights[1:-1] @ cell_means(uncertainty, places, logs, np.exp)
+        bends = np.abs(np.diff(np.diff(logs) / np.diff(places), prepend=np.nan, append=np.nan))
+        doubts = weights[1:-1] * np.exp(logs[:-1]) * np.diff(places) * np.fmax(bends[:-1], bends[1:])
+        if doubts.max() < _STRAIGHT * total or halvings == _HALVINGS:
+            break
+        visit(float(places[doubts.argmax() :][:2].mean()))
+    return float(total + weights[0] * known[places[0]] + weights[-1] * known[places[-1]])

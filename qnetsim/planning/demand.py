@@ -4,14 +4,20 @@ import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+from scipy import special
+
 from qnetsim.analytic.baseline import baseline_duration, hoeffding_pgas
-from qnetsim.analytic.completion import MOST_PGAS, Timing
+from qnetsim.analytic.completion import MOST_PGAS, Completion, Timing
 from qnetsim.analytic.estimate import estimate_pgas
 from qnetsim.analytic.law import Law, ShiftedLaw
+from qnetsim.analytic.mixture import MixedCompletion, estimate_over
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.policies import completion
+from qnetsim.analytic.policies import CELLS, MIXED_CELLS, completion
+from qnetsim.analytic.uncertainty import factor_at
 from qnetsim.analytic.violation_grid import ViolationGrid
-from qnetsim.planning.links import law_for
+from qnetsim.planning.links import law_for, why_no_packet
+from qnetsim.planning.logged import fitted_link
 from qnetsim.planning.routing.router import Route
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
@@ -19,6 +25,10 @@ from qnetsim.scenario.units import format_time
 
 _DAY = 86400.0
 _LONGEST_PACKET, _LONGEST_SESSION = 30 * _DAY, 3650 * _DAY
+_ROUGH_CELLS = 40  # of the ``resume`` chain: about 0.1% off, at a fifth of the cost
+# Packets of one link with no local work get PGAs long enough to need about this many at most, unless that
+# takes more than this share of a mean packet time. A PGA of a share x costs x/2 of the service time.
+_AMPLE_PGAS, _LONGEST_FLOOR = 2e6, 0.045
 
 
 class Refused(Exception):
@@ -39,6 +49,9 @@ class Demand:
     decided: float
     table: ViolationGrid | None = field(default=None, repr=False)
     uncertainty: float = 0.0  # of the rate, as a relative standard deviation
+    notes: tuple[str, ...] = ()  # they become the plan's warnings
+    promised: bool = False  # the plan must keep the service error, as the published strategies need not
+    _needed: dict[tuple[float, float, bool], float] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def resources(self) -> frozenset[str]:
@@ -64,20 +77,59 @@ class Demand:
     def timing(self, duration: float, cycle: float) -> Timing:
         return Timing(duration, cycle, self.session.min_separation, self.session.instances)
 
+    def law_at(self, factor: float) -> Law:
+        """The packet law if the rate turns out to be this multiple of its mean."""
+        return law_for(self.session, factor * self.law.rate)
+
+    @cached_property
+    def cautious_law(self) -> Law:
+        """The packet law at the lowest rate that the promise must cover; ``law`` if the rate is certain."""
+        if not self.uncertainty:
+            return self.law
+        return self.law_at(min(float(factor_at(self.uncertainty, special.ndtri(self.session.service_error))), 1.0))
+
+    @cached_property
+    def shortest_pga(self) -> float:
+        """The seconds below which no PGA is chosen; 0 where the search sets its own limit."""
+        session, shortest = self.session, self.session.min_pga_duration or 0.0
+        if session.links == 1 and not session.min_separation and not shortest:
+            # Nothing else stops such PGAs from shrinking, and each halving doubles the work of running them.
+            shortest = min(session.instances / _AMPLE_PGAS, _LONGEST_FLOOR) * self.cautious_law.mean
+        return self.law.round_up(max(shortest, session.links * self.law.tick))
+
     def needed(self, duration: float, cycle: float, *, rough: bool = False) -> float:
         """The PGAs that keep the promise, before rounding up, with every numerical error held against it.
 
         ``rough`` gives up the bound on the error of ``resume`` for speed.
         """
-        law, timing = ShiftedLaw(self.law, -1), self.timing(duration, cycle)
-        if rough:
-            return completion(law, timing, self.policy, cells=40).needed(self.session.service_error)
-        return completion(law, timing, self.policy, rounding=1).needed(self.session.service_error)
+        key = duration, cycle, rough and self.policy == "resume"
+        if key not in self._needed:
+            self._needed[key] = self._solve(*key)
+        return self._needed[key]
+
+    def _solve(self, duration: float, cycle: float, rough: bool) -> float:
+        timing, service_error = self.timing(duration, cycle), self.session.service_error
+        cells = _ROUGH_CELLS if rough else MIXED_CELLS if self.uncertainty else CELLS
+
+        def slowest(law: Law) -> Completion:
+            return completion(ShiftedLaw(law, -1), timing, self.policy, cells=cells, rounding=0.5 if rough else 1)
+
+        if not self.uncertainty:
+            return slowest(self.law).needed(service_error)
+        mixed = MixedCompletion(lambda factor: slowest(self.law_at(factor)), self.uncertainty)
+        return mixed.needed(service_error, float(self.estimate(np.array([duration]), cycle)[0]))
 
     def estimate(self, durations: Floats, cycles: Floats | float) -> Floats:
+        """``needed`` for many timings at once, well enough to guide a search."""
         session = self.session
-        promise = session.instances, session.service_error
-        return estimate_pgas(self.law, self.policy, durations, cycles, session.min_separation, *promise)
+
+        def at(law: Law, service_error: float) -> Floats:
+            demanded = session.min_separation, session.instances, service_error
+            return estimate_pgas(law, self.policy, durations, cycles, *demanded)
+
+        if not self.uncertainty:
+            return at(self.law, session.service_error)
+        return estimate_over(lambda f, error: at(self.law_at(f), error), self.uncertainty, session.service_error)
 
     def for_baseline(self) -> "Demand":
         """The same demand without its deadline and the pins that the baseline ignores."""
@@ -90,23 +142,19 @@ class Demand:
 def make_demand(scenario: Scenario, session: Session, route: Route | None, tables: tuple[ViolationGrid, ...]) -> Demand:
     """A session on one route. Raises Refused if it practically never succeeds there."""
     ends = scenario.end_nodes(session)
-    rate = (session.own_rate or route.rate) if route else session.rate
-    assert rate is not None
+    rate, uncertainty, notes = _link(scenario, session, route)
+    if reason := why_no_packet(session):
+        raise Refused(reason)
     if rate < 1e-12:
         raise Refused(f"practically never succeeds: its route carries {rate:.3g} Hz")
     law = law_for(session, rate)
-    if law.mean > min(_LONGEST_PACKET, _LONGEST_SESSION / session.instances):
-        wait = format_time(law.mean) if law.mean < 1e12 else "over 30,000 years"
-        raise Refused(
-            f"practically never succeeds: {session.links} links within {format_time(session.packet_window)} at "
-            f"{rate:.4g} Hz (z = {law.z_score:.1f}) take {wait} on average, and the most that is planned is "
-            "30 days a packet or 10 years a session; ask for fewer links, a longer window or a higher rate"
-        )
+    _check_pace(session, law)
     table = next((table for table in tables if _fits(table, law)), None)
-    default = scenario.network.rate_uncertainty if scenario.network else None
-    uncertainty = (default or 0.0) if session.rate_uncertainty is None else session.rate_uncertainty
-    decided = scenario.decision_time(session)
-    demand = Demand(session, law, scenario.schedule.policy, ends, route, decided, table, uncertainty)
+    schedule, decided = scenario.schedule, scenario.decision_time(session)
+    promised = schedule.strategy == "guaranteed"
+    demand = Demand(session, law, schedule.policy, ends, route, decided, table, uncertainty, tuple(notes), promised)
+    if promised and uncertainty:
+        _check_pace(session, demand.cautious_law, uncertain=True)
     duration, chance, pgas = demand.baseline
     if pgas > MOST_PGAS:
         raise Refused(
@@ -116,6 +164,32 @@ def make_demand(scenario: Scenario, session: Session, route: Route | None, table
     return demand
 
 
+def _link(scenario: Scenario, session: Session, route: Route | None) -> tuple[float, float, list[str]]:
+    """The mean rate in hertz, its relative uncertainty, and any warnings about them."""
+    if session.link_log:
+        return fitted_link(session)
+    rate = (session.own_rate or route.rate) if route else session.rate
+    assert rate is not None
+    default = scenario.network.rate_uncertainty if scenario.network else None
+    return rate, (default or 0.0) if session.rate_uncertainty is None else session.rate_uncertainty, []
+
+
+def _check_pace(session: Session, law: Law, *, uncertain: bool = False) -> None:
+    if law.mean <= min(_LONGEST_PACKET, _LONGEST_SESSION / session.instances):
+        return
+    wait = format_time(law.mean) if law.mean < 1e12 else "over 30,000 years"
+    packet = f"one link at {law.rate:.4g} Hz takes"
+    if session.window:
+        packet = f"{session.links} links within {format_time(session.window)} at {law.rate:.4g} Hz"
+        packet += f" (z = {law.z_score:.1f}) take"
+    cause = "its rate_uncertainty makes the promise cover a low rate, and " if uncertain else ""
+    advice = "measure the rate better, or ask for a larger service_error, " if uncertain else "ask for "
+    raise Refused(
+        f"practically never succeeds: {cause}{packet} {wait} on average, and the most that is planned is "
+        f"30 days a packet or 10 years a session; {advice}fewer links, a longer window or a higher rate"
+    )
+
+
 def _fits(table: ViolationGrid, law: Law) -> bool:
     pairs = ((table.rate, law.rate), (table.window, law.window), (table.links, law.links))
-    return all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs)
+    return not law.tick and all(math.isclose(a, b, rel_tol=1e-9) for a, b in pairs)

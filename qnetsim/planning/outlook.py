@@ -1,10 +1,14 @@
 """What a scheduler's mathematics must tell about a planned session."""
 
-import math
 from collections.abc import Callable
 from typing import Protocol
 
-from qnetsim.analytic.numerics import least_passing
+from qnetsim.analytic.numerics import crossing, normal_score
+
+_FIRST_SHARE = 0.01  # tolerances of guaranteed plans are about this large
+_LEAST_SHARE = 1e-7  # a smaller tolerance is none
+_PRECISION = 2e-3
+_NEARLY_THERE = 0.02  # in normal scores; one more secant from here is as precise as the above
 
 
 class Outlook(Protocol):
@@ -23,16 +27,20 @@ class Outlook(Protocol):
         """The inverse of ``time_cdf``."""
 
 
-def tolerance(shortfall: Callable[[float], float], service_error: float, *, most: float) -> float | None:
-    """The share of change at which a rising ``shortfall`` reaches min(10ε, (1 + ε)/2); None if not by ``most``."""
-    limit = math.log(min(10 * service_error, (1 + service_error) / 2))
+def tolerance(
+    shortfall: Callable[[float], float], service_error: float, *, most: float, smooth: bool = False
+) -> float | None:
+    """The share of change at which a rising ``shortfall`` reaches min(10ε, (1 + ε)/2); None if not by ``most``.
 
-    def room(share: float) -> float:
-        return limit - math.log(max(shortfall(share), 1e-300))
+    It is 0 for a plan that is past that already. ``smooth`` says that the shortfall has no steps, as in the
+    rate, which halves the work.
+    """
+    limit = normal_score(min(10 * service_error, (1 + service_error) / 2))
 
-    low, high = 0.0, 0.02
-    while room(high) > 0:
-        if high >= most:
-            return None
-        low, high = high, min(8 * high, most)
-    return least_passing(room, low, high, rtol=1e-3)
+    def excess(share: float) -> float:
+        return normal_score(shortfall(share)) - limit
+
+    if not (now := excess(0.0)) < 0:
+        return 0.0
+    close = _NEARLY_THERE if smooth else 0.0
+    return crossing(excess, _FIRST_SHARE, most=most, rtol=_PRECISION, close=close, at_zero=now, least=_LEAST_SHARE)

@@ -3,12 +3,14 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from qnetsim.analytic import markov
-from qnetsim.analytic.completion import Completion, SkipCompletion
-from qnetsim.analytic.policies import predicted_completion
 from qnetsim.planning.session_plan import Baseline, SessionPlan
 from qnetsim.planning.timetable.arqon import violation_probability
 from qnetsim.planning.timetable.calendar import Booking
+from qnetsim.planning.timetable.link_time import link_time_notes
+from qnetsim.planning.timetable.outlook import Service, TimetableOutlook, outlook_of
 
 _PAPER_KEYS = ("violation_probability", "markov_pgas", "markov_speedup", "stationary_speedup", "skip_penalty")
 _EXACT_KEYS = (
@@ -23,9 +25,11 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
     demand, slot = booking.demand, booking.slot
     session, law = demand.session, demand.law
     busy = session.min_separation
-    baseline = describe_baseline(reference)
+    baseline_outlook = _baseline_outlook(reference)
+    baseline = _baseline(reference, baseline_outlook)
     chance = baseline.packet_probability if slot.duration == baseline.pga_duration else float(law.cdf(slot.duration))
     service_time = slot.pgas * (slot.duration + slot.separation)
+    full_gaps = _with_full_gaps(booking, service_time)
     overrun = (slot.duration + busy - slot.cycle) / slot.duration
     return SessionPlan(
         name=session.name,
@@ -39,16 +43,18 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
         gap=slot.cycle - slot.duration,
         ingress=(busy - slot.separation) / slot.duration,
         effective_ingress=overrun if overrun * slot.duration > 1e-14 * slot.cycle else 0.0,
-        z_score=law.z_score,
+        z_score=law.z_score if session.window else None,
         service_time=service_time,
         link_time=slot.pgas * slot.duration,
         physical_floor=session.instances * law.mean + (session.instances - 1) * busy,
         service_time_reduction=1 - service_time / baseline.service_time,
         service_time_saved=baseline.service_time - service_time,
+        reduction_from_count=1 - full_gaps / baseline.service_time,
+        reduction_from_gaps=(full_gaps - service_time) / baseline.service_time,
         cycle_reduction=1 - slot.cycle / baseline.cycle,
         busiest_load=busiest_load,
         **_paper(booking, chance, baseline),
-        **_exact(booking, baseline, _baseline_completion(reference)),
+        **_exact(booking, baseline, baseline_outlook),
         rate=law.rate,
         rate_uncertainty=demand.uncertainty,
         fidelity=demand.route.fidelity if demand.route else None,
@@ -57,16 +63,29 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
         baseline=baseline,
         session=session,
         policy=demand.policy,
+        notes=demand.notes + link_time_notes(booking),
     )
-
-
-def _baseline_completion(booking: Booking) -> Completion:
-    return SkipCompletion(booking.demand.law, booking.demand.timing(booking.slot.duration, booking.slot.cycle))
 
 
 def describe_baseline(booking: Booking) -> Baseline:
     """The figures of a session's booking in Arqon's timetable."""
-    slot, law = booking.slot, _baseline_completion(booking)
+    return _baseline(booking, _baseline_outlook(booking))
+
+
+def _outlook(booking: Booking, policy: str) -> TimetableOutlook | None:
+    demand, slot = booking.demand, booking.slot
+    timing = demand.timing(slot.duration, slot.cycle)
+    return outlook_of(Service(demand.session, demand.law.rate, demand.uncertainty, timing, slot.pgas, policy))
+
+
+def _baseline_outlook(booking: Booking) -> TimetableOutlook:
+    outlook = _outlook(booking, "skip")
+    assert outlook is not None  # only ``resume`` can lack one
+    return outlook
+
+
+def _baseline(booking: Booking, outlook: TimetableOutlook) -> Baseline:
+    slot = booking.slot
     return Baseline(
         pga_duration=slot.duration,
         packet_probability=booking.demand.baseline[1],
@@ -75,8 +94,8 @@ def describe_baseline(booking: Booking) -> Baseline:
         cycle=slot.cycle,
         service_time=slot.pgas * (slot.duration + booking.demand.session.min_separation),
         link_time=slot.pgas * slot.duration,
-        expected_session_time=law.mean_time(slot.pgas),
-        shortfall_probability=law.shortfall(slot.pgas),
+        expected_session_time=outlook.mean_time(),
+        shortfall_probability=outlook.shortfall(),
     )
 
 
@@ -98,17 +117,32 @@ def _paper(booking: Booking, chance: float, baseline: Baseline) -> dict[str, Any
     return dict(zip(_PAPER_KEYS, figures, strict=True))
 
 
-def _exact(booking: Booking, baseline: Baseline, baseline_law: Completion) -> dict[str, Any]:
-    demand, slot = booking.demand, booking.slot
-    timing = demand.timing(slot.duration, slot.cycle)
-    law = None if slot.disturbed else predicted_completion(demand.law, timing, demand.policy)
-    if law is None:
+def _exact(booking: Booking, baseline: Baseline, baseline_outlook: TimetableOutlook) -> dict[str, Any]:
+    outlook = None if booking.slot.disturbed else _outlook(booking, booking.demand.policy)
+    if outlook is None:
         return dict.fromkeys(_EXACT_KEYS)
-    mean, uncapped = law.mean_time(slot.pgas), law.mean_time(None)
+    mean, uncapped = outlook.mean_time(), outlook.mean_time(capped=False)
+    baseline_uncapped = baseline_outlook.mean_time(capped=False)
     figures = (
         mean,
         1 - mean / baseline.expected_session_time,
-        1 - uncapped / baseline_law.mean_time(None) if math.isfinite(uncapped) else None,
-        law.shortfall(slot.pgas),
+        1 - uncapped / baseline_uncapped if math.isfinite(uncapped + baseline_uncapped) else None,
+        outlook.shortfall(),
     )
     return dict(zip(_EXACT_KEYS, figures, strict=True))
+
+
+def _with_full_gaps(booking: Booking, service_time: float) -> float:
+    """The service time with the plan's way of counting PGAs but full separations, which splits the saving in two.
+
+    An exact count also chooses its own PGA duration, as Hoeffding's does.
+    """
+    demand, slot, session = booking.demand, booking.slot, booking.demand.session
+    busy = session.min_separation
+    if not demand.promised or slot.separation >= busy:
+        return slot.pgas * (slot.duration + busy)
+    durations = np.append(np.maximum(demand.cautious_law.sketch[0], demand.shortest_pga), slot.duration)
+    durations = durations[-1:] if session.pga_duration else durations
+    pgas = np.maximum(np.ceil(demand.estimate(durations, np.inf)), session.pgas or session.instances)
+    # A shared cycle can give a session a longer PGA than it would choose, which no gap is to blame for.
+    return max(float((pgas * (durations + busy)).min()), service_time)

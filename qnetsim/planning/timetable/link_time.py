@@ -1,0 +1,65 @@
+"""Advice for a guaranteed plan that buys its last few percent of service time with much link time."""
+
+import math
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.timetable.calendar import Booking
+from qnetsim.planning.timetable.solo import TOLERANCE, kinks
+from qnetsim.scenario.units import format_time
+
+_SLOWER, _LIGHTER = 1.03, 0.5  # advice is for a plan at most this much slower, with at most this share of the link time
+_MARGIN = 0.998  # candidates stay this far inside the limit, for the error of their estimate
+_HAZARDS = np.geomspace(0.02, 40, 28)  # from a rare packet to a certain one
+_KINKS, _WAITS = 8, 12  # idle separations pay only where a few cycles cover the local work
+_CHECKED = 3  # candidates that are checked exactly
+_DIGITS = 6  # of a pin, which then reads back as exactly the number that was checked
+
+
+def link_time_notes(booking: Booking) -> tuple[str, ...]:
+    """For a session with a cycle of its own and no pins, the pins of a much lighter plan, if there is one."""
+    demand, slot, session = booking.demand, booking.slot, booking.demand.session
+    own_cycle = math.isclose(slot.duration + slot.separation, slot.cycle) and not booking.in_gap
+    pinned = (session.pga_duration, session.separation, session.pgas) != (None, None, None)
+    if not demand.promised or not own_cycle or pinned:
+        return ()
+    service_time, link_time = slot.pgas * slot.cycle, slot.pgas * slot.duration
+    # The plan itself may be at the edge of the band around the best.
+    slowest = min(_SLOWER / TOLERANCE * service_time, demand.expiry - booking.start)
+    for duration, separation in _candidates(demand, slowest, _LIGHTER * link_time):
+        needed = demand.needed(duration, duration + separation)
+        pgas = math.ceil(needed) if math.isfinite(needed) else needed
+        if pgas * (duration + separation) <= slowest and pgas * duration < _LIGHTER * link_time:
+            return (
+                f"it holds the link for {format_time(link_time)}; with pga_duration = {duration!r} and separation = "
+                f"{separation!r} it would hold it for {format_time(pgas * duration)}, and its service time would be "
+                f"{format_time(pgas * (duration + separation))} in place of {format_time(service_time)}",
+            )
+    return ()
+
+
+def _candidates(demand: Demand, slowest: float, heaviest: float) -> list[tuple[float, float]]:
+    """PGA durations and separations whose estimates are within both limits, the lightest first."""
+    law, busy, instances = demand.cautious_law, demand.session.min_separation, demand.session.instances
+    if instances * demand.law.mean >= heaviest:  # no plan holds the link for less than its packets take
+        return []
+    durations = np.maximum(law.rough_time(_HAZARDS), demand.shortest_pga)
+    cycles = np.append(kinks(demand, most=_KINKS, each=_WAITS), durations + busy)
+    durations, cycles = (grid.ravel() for grid in np.meshgrid(durations, cycles))
+    unskipped = demand.estimate(durations, np.inf)
+    possible = (durations <= cycles) & (cycles <= (durations + busy) * (1 + 1e-12))
+    possible &= (unskipped * cycles < slowest) & (unskipped * durations < heaviest)
+    if not possible.any():
+        return []
+    durations, cycles = durations[possible], cycles[possible]
+    pgas = np.maximum(np.ceil(demand.estimate(durations, cycles)), instances)
+    link_times = np.where(pgas * cycles <= _MARGIN * slowest, pgas * durations, np.inf)
+    best = [index for index in np.argsort(link_times)[:_CHECKED] if link_times[index] < heaviest]
+    return [(_as_pin(durations[index]), min(_as_pin(cycles[index] - durations[index]), busy)) for index in best]
+
+
+def _as_pin(seconds: float) -> float:
+    """Rounded up, but not for floating-point noise."""
+    return float(Context(prec=_DIGITS, rounding=ROUND_CEILING).create_decimal(f"{seconds:.12g}"))
