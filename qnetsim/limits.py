@@ -60,10 +60,12 @@ TRACE_ROWS = Limit(
     "expected SimPy events",
     "trace fewer trials (--trace 0 for none), use the fast engine, ask for fewer instances",
 )
+IDLE_STEPS = Limit("IDLE_STEPS", 1e6, "steps of a scheduler with no packet or arrival", "serve or refuse every demand")
 FRAME_ROWS = Limit("FRAME_ROWS", 3e7, "events in one table", "filter by session, event or time")
 TIMETABLE_ROWS = Limit("TIMETABLE_ROWS", 2e8, "reserved PGAs in a timetable", "ask for fewer sessions or instances")
 LOG_BYTES = Limit("LOG_BYTES", 4e9, "bytes in a log", "use part of the log")
 LOG_ROWS = Limit("LOG_ROWS", 5e7, "rows in a log", "use part of the log")
 SWEEP_POINTS = Limit("SWEEP_POINTS", 1e5, "sweep points", "use a coarser grid")
 WORKERS = Limit("WORKERS", 512, "workers", "ask for fewer")
+WORKER_WAIT = Limit("WORKER_WAIT", 20, "seconds without a Dask worker", "start some workers")
 SWEEP_ROWS = Limit("SWEEP_ROWS", 2e5, "sweep rows (points times sessions)", "use a coarser grid")

@@ -17,6 +17,7 @@ from qnetsim.records.trials import EXTRAS, METRICS
 from qnetsim.version import __version__
 
 TABLE = "sweep.parquet"
+TOTALS = "totals_"  # begins the columns that describe a whole point, and repeat in each of its rows
 
 Rows = list[dict[str, Any]]
 
@@ -49,7 +50,7 @@ def flatten(session: Mapping[str, Any]) -> dict[str, Any]:
     row = {"session": session["name"]}
     for key, value in session.items():
         if key == "session_time_quantiles":
-            row |= {f"session_time_{_percentile(share)}": time for share, time in value.items()}
+            row |= {f"session_time_{_percentile(share)}": time for share, time in (value or {}).items()}
         elif isinstance(value, dict):
             row |= {f"{key}_{inner}": item for inner, item in value.items()}
         elif isinstance(value, list):
@@ -59,16 +60,39 @@ def flatten(session: Mapping[str, Any]) -> dict[str, Any]:
     return row
 
 
+def flatten_totals(totals: Mapping[str, Any]) -> dict[str, Any]:
+    """A plan's or a run's ``totals`` as columns."""
+    row = {}
+    for key, value in totals.items():
+        if key.endswith("_ci"):
+            row[f"{TOTALS}{key}_low"], row[f"{TOTALS}{key}_high"] = value or (None, None)
+        else:
+            row[TOTALS + key] = value
+    return row
+
+
 def _percentile(share: str) -> str:
     return f"p{round(100 * float(share)):02d}"
 
 
 def tidy_table(rows: Rows, varied: Iterable[str], *, simulated: bool) -> pa.Table:
-    columns = {key: pa.array([row[key] for row in rows]) for key in varied}
-    for key in result_columns(simulated=simulated):
+    columns = {key: _one_type([row.get(key) for row in rows]) for key in varied}
+    *results, warning, point = result_columns(simulated=simulated)
+    layouts = dict.fromkeys(tuple(row) for row in rows)
+    totals = (key for layout in layouts for key in layout if key.startswith(TOTALS))
+    for key in (*results, *totals, warning, point):
         if key not in columns:
-            columns[key] = pa.array([row.get(key) for row in rows], _TYPES.get(key, pa.float64()))
+            values = [row.get(key) for row in rows]
+            is_text = key.startswith(TOTALS) and any(isinstance(value, str) for value in values)
+            columns[key] = pa.array(values, pa.string() if is_text else _TYPES.get(key, pa.float64()))
     return pa.table(columns)
+
+
+def _one_type(values: list[Any]) -> pa.Array:
+    """A column of numbers, or of text if any value is text: a time beside a pair of times, say."""
+    if any(isinstance(value, str) for value in values):
+        values = [None if value is None else str(value) for value in values]
+    return pa.array(values)
 
 
 def load_sweep(folder: AnyPath) -> pd.DataFrame:

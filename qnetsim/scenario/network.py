@@ -40,6 +40,7 @@ class Network(Table):
 
     _aliases: ClassVar[dict[str, str]] = {"topology": "topology", "node": "nodes", "link": "links"}
     _doubts: dict[str, list[str]] = PrivateAttr()  # about how a key was read, by that key
+    _added: dict[str, list[Any]] = PrivateAttr()  # the nodes and links that were written beside a topology
 
     link_rate: Rate | None = None
     source_rate: Rate = 1000.0
@@ -59,6 +60,7 @@ class Network(Table):
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         nodes, links = entries(values.get("nodes", ())), entries(values.get("links", ()))
         read = Rows([], [], [])
+        values["_added"] = {"nodes": nodes, "links": links} if "topology" in values else {}
         try:
             if "topology" in values:
                 read = read_topology(values.pop("topology"))
@@ -76,16 +78,21 @@ class Network(Table):
 
     def _finish(self, values: dict[str, Any]) -> None:
         self._given.update(nodes=self.nodes, links=self.links)
-        self._doubts = values["_doubts"]
+        self._doubts, self._added = values["_doubts"], values["_added"]
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed; ``None`` removes a key. A new ``topology`` replaces all nodes and links."""
+        """A copy with some keys changed; ``None`` removes a key."""
         changes = {self.key(key) or key: value for key, value in changes.items()}
-        if changes.get("topology") is not None:
-            changes = {"nodes": None, "links": None} | changes
         copy = super().replace(**changes)
-        copy._doubts |= {key: doubts for key, doubts in self._doubts.items() if key not in changes}
+        for key in self._doubts.keys() - changes.keys():
+            copy._doubts[key] = self._doubts[key] + (copy._doubts[key] if key == "links" else [])
+        if not {"topology", "nodes", "links"} & changes.keys():
+            copy._added = self._added
         return copy
+
+    def with_topology(self, topology: object) -> Self:
+        """A copy with another topology in place of this one, keeping any nodes and links written beside it."""
+        return self.replace(topology=topology, nodes=self._added.get("nodes"), links=self._added.get("links"))
 
     @cached_property
     def names(self) -> NodeNames:

@@ -22,10 +22,9 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 
 def worker_count(workers: object) -> int:
-    """The number asked for, or every core that this process may use."""
-    if workers is not None:
-        return fields.argument("workers", workers, fields.count(limits.WORKERS))
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Every core that this process may use, or fewer if asked. More would cost memory and gain nothing."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return cores if workers is None else min(fields.argument("workers", workers, fields.count(limits.WORKERS)), cores)
 
 
 def as_finished(

@@ -1,31 +1,226 @@
-"""Running tasks on a Dask cluster."""
+"""Running tasks on this machine's processes or on a Dask cluster."""
 
+import logging
+import pickle
+import time
 import warnings
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import ExitStack, contextmanager
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain, islice
 from typing import Any
 
+from qnetsim import limits
 from qnetsim.errors import InputError, QnetsimError, QnetsimWarning, import_extra
+from qnetsim.simulation.workers import Result, Task, as_finished, process_pool
+from qnetsim.version import __version__
+
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 60  # a scheduler that is busy with other people's work may be slow, but not this slow
+_ROLL_CALL_SECONDS = 1.0
+_IN_FLIGHT = 1000  # enough to fill a large cluster, and to make an adaptive one grow
+
+
+class WorkersLost(QnetsimError):
+    """The workers or their scheduler are gone. The results yielded so far stand."""
+
+
+class Killed:
+    """In place of the result of a task that killed each Dask worker that tried it."""
+
+
+def spread(
+    function: Callable[[Task], Result], tasks: Iterable[Task], *, workers: int, cluster: Any = None
+) -> Generator[tuple[Task, Result | Killed], None, None]:
+    """Each task with its result, as they finish. Close the generator to stop early.
+
+    They run on ``cluster``, a Dask address or client, or else on ``workers`` processes; 1 means this one.
+    The function and the tasks must pickle. ``tasks`` is read lazily, and an error of the function is raised here.
+    """
+    if cluster is not None:
+        with _client(cluster) as client:
+            yield from _DaskRun(client, function).results(tasks)
+    elif workers == 1:
+        yield from ((task, function(task)) for task in tasks)
+    else:
+        try:
+            with process_pool(workers) as pool:
+                yield from ((task, future.result()) for task, future in as_finished(pool, function, tasks, 2 * workers))
+        except BrokenExecutor:
+            raise WorkersLost("a worker process died, perhaps for lack of memory; try fewer workers") from None
 
 
 @contextmanager
-def dask_executor(cluster: Any) -> Iterator[Executor]:
-    """An executor for a scheduler's address, or for a client, which stays open."""
+def _client(cluster: Any) -> Iterator[Any]:
+    """A client for a scheduler's address, or the user's own, which stays open."""
     distributed = import_extra("distributed", "cluster")
+    if isinstance(cluster, distributed.Client):
+        yield cluster
+        return
+    if not isinstance(cluster, str):
+        raise InputError(f"cluster: expected an address or a Dask Client, not {type(cluster).__name__}")
+    with _dask_logs_held():
+        try:
+            client = distributed.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError):
+            raise QnetsimError(
+                f"cluster: no Dask scheduler answers at {cluster!r}; start one with `dask scheduler`"
+            ) from None
+        try:
+            yield client
+        finally:
+            with suppress(Exception):  # there may be nobody left to take leave of
+                client.close(timeout=2)
+
+
+@contextmanager
+def _dask_logs_held() -> Iterator[None]:
+    """Dask logs a traceback for each connection that breaks. We say what happened once."""
     with ExitStack() as stack:
-        client = cluster
-        if isinstance(cluster, str):
-            try:
-                client = stack.enter_context(distributed.Client(cluster, timeout=10, set_as_default=False))
-            except (OSError, ValueError):
-                raise QnetsimError(
-                    f"cluster: no Dask scheduler answers at {cluster!r}; start one with `dask scheduler`"
-                ) from None
-        elif not isinstance(cluster, distributed.Client):
-            raise InputError(f"cluster: expected an address or a Dask Client, not {type(cluster).__name__}")
-        if not client.nthreads():
-            warnings.warn("the Dask cluster has no workers yet; waiting for one", QnetsimWarning, stacklevel=2)
-        executor = client.get_executor(pure=False)
-        stack.callback(executor.shutdown, wait=False)
-        yield executor
+        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado.application", "asyncio")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        yield
+
+
+def _envoys() -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """The two functions that run on workers.
+
+    A worker dies if it cannot unpickle a task. These are local, so they travel as code and not as a name in qnetsim,
+    and the real task stays bytes until the worker has proved able to read it.
+    """
+
+    def fault(version: str) -> str | None:
+        import importlib
+
+        try:
+            found = importlib.import_module("qnetsim").__version__
+            if found == version:
+                importlib.import_module("qnetsim.studies.sweep")  # and with it, the libraries that tasks need
+        except Exception as error:
+            return f"cannot import qnetsim ({type(error).__name__}: {error})"
+        return None if found == version else f"has qnetsim {found}"
+
+    async def probe(version: str) -> str | None:
+        import asyncio
+
+        return await asyncio.to_thread(fault, version)  # importing would hold up the worker's other work
+
+    def attempt(version: str, function: bytes, task: bytes) -> list[Any]:
+        """The result in a list, which is empty if this worker is unfit."""
+        import pickle
+
+        return [] if fault(version) else [pickle.loads(function)(pickle.loads(task))]
+
+    return probe, attempt
+
+
+class _DaskRun:
+    """Keeps tasks on the workers that can run them, and notices when there are none."""
+
+    def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
+        self._client, self._function = client, pickle.dumps(function)
+        self._executor = client.get_executor(pure=False)
+        self._probe, self._attempt = _envoys()
+        self._faults: dict[str, str | None] = {}  # of each worker that was ever probed
+        self._fit: set[str] = set()
+        self._only: set[str] | None = None  # where tasks may go, if not everywhere
+        self._running: dict[Future[list[Any]], tuple[Any, set[str] | None]] = {}
+        self._again: deque[Any] = deque()
+        self._called = self._last_fit = 0.0
+        self._said: set[str] = set()
+
+    def results(self, tasks: Iterable[Any]) -> Iterator[tuple[Any, Any]]:
+        queue = iter(tasks)
+        try:
+            while True:
+                with self._scheduler_needed():
+                    if time.monotonic() - self._called > _ROLL_CALL_SECONDS:
+                        self._roll_call()
+                    again = [self._again.popleft() for _ in range(len(self._again))]
+                    for task in chain(again, islice(queue, max(_IN_FLIGHT - len(self._running) - len(again), 0))):
+                        future = self._executor.submit(
+                            self._attempt, __version__, self._function, pickle.dumps(task), workers=self._only
+                        )
+                        self._running[future] = task, self._only
+                if not self._running:
+                    return
+                for future in wait(self._running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                    task, _ = self._running.pop(future)
+                    if outcome := self._outcome(future):
+                        yield task, outcome[0]
+                    else:
+                        self._again.append(task)
+                        self._called = 0.0  # a worker has joined that the last roll call missed
+        finally:
+            if self._client.status == "running":
+                with suppress(Exception):
+                    self._executor.shutdown(wait=False)
+
+    def _outcome(self, future: Future[list[Any]]) -> list[Any]:
+        try:
+            return future.result()
+        except CancelledError:
+            raise self._scheduler_lost() from None
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":
+                return [Killed()]
+            if self._client.status != "running":
+                raise self._scheduler_lost() from None
+            raise
+
+    @contextmanager
+    def _scheduler_needed(self) -> Iterator[None]:
+        if self._client.status != "running":
+            raise self._scheduler_lost()
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise self._scheduler_lost() from None
+            raise
+
+    def _scheduler_lost(self) -> WorkersLost:
+        return WorkersLost("cluster: the Dask scheduler was lost, or it cancelled the work")
+
+    def _roll_call(self) -> None:
+        present = set(self._client.nthreads(callback_timeout=_ANSWER_SECONDS))
+        if new := sorted(present - self._faults.keys()):
+            answers = self._client.run(self._probe, __version__, workers=new, on_error="ignore")
+            self._faults |= answers
+        self._fit = {worker for worker in present if self._faults.get(worker, "silent") is None}
+        unfit = sorted(worker for worker in present if self._faults.get(worker))
+        self._only = self._fit if unfit else None
+        self._called = time.monotonic()
+        if unfit:
+            count = f"{len(unfit)} of {len(present)} Dask workers cannot be used"
+            message = f"{count}: {unfit[0]} {self._faults[unfit[0]]}; install qnetsim {__version__} on every worker"
+            if not self._fit and not self._last_fit:
+                raise QnetsimError(f"cluster: {message}")
+            self._warn_once("unfit", message)
+        if self._fit:
+            self._last_fit = self._called
+            self._said.discard("none")
+            self._free_stranded()
+        elif not self._last_fit:
+            self._warn_once("none", "the Dask cluster has no workers yet; waiting for one")
+        else:
+            patience = limits.WORKER_WAIT
+            self._warn_once("none", f"no Dask worker is left; waiting {patience.value:g} s for one")
+            if self._called - self._last_fit > patience.value:
+                raise WorkersLost(
+                    f"cluster: no Dask worker is left; start some, or wait longer with {patience.variable}"
+                )
+
+    def _free_stranded(self) -> None:
+        """Take back the tasks that were meant for workers which have all gone."""
+        for future, (task, only) in list(self._running.items()):
+            if only is not None and not only & self._fit and future.cancel():
+                del self._running[future]
+                self._again.append(task)
+
+    def _warn_once(self, topic: str, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warnings.warn(message, QnetsimWarning, stacklevel=2)

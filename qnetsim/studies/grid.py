@@ -1,125 +1,215 @@
-"""The grid of a sweep: which keys vary, over which values, and each point's identity."""
+"""The grid of a sweep: its points, the scenario at each, and each one's identity."""
 
 import hashlib
 import itertools
 import json
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
-
-import numpy as np
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
 
 from qnetsim import limits
-from qnetsim.errors import InputError, suggest
-from qnetsim.scenario import fields
+from qnetsim.errors import InputError
+from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
-from qnetsim.scenario.settings import Schedule, Simulation
 from qnetsim.scenario.table import Table
+from qnetsim.scenario.workload import Kind
+from qnetsim.studies.axes import Changes, Named, Target, find_target, read_values
 
-_TABLES: dict[str, type[Table]] = {
-    "session": Session,
-    "schedule": Schedule,
-    "simulation": Simulation,
-    "network": Network,
-}
-_FIXED = {("session", "name"), ("session", "nodes"), ("network", "nodes"), ("network", "links")}
-_RANGE = re.compile(r"(?P<low>[^:]+?)\.\.(?P<high>[^:]+):(?P<count>[^:]+)(?::\s*(?P<scale>\w+)\s*)?")
+# The steps along one direction of the grid. Each changes one key, or several that vary together.
+Axis = list[Changes]
 
 
-class Target(NamedTuple):
-    """A key of a table; for a session key, ``session`` names the one session meant, if not all."""
-
-    table: str
-    key: str
-    session: str | None = None
-
-    @property
-    def column(self) -> str:
-        return f"{self.session}.{self.key}" if self.session else self.key
-
-
-Changes = dict[Target, Any]
-
-
-def read_grid(scenario: Scenario, vary: Iterable[tuple[str, object]]) -> dict[Target, list[Any]]:
-    """Each varied key's distinct values in base units. Raises one InputError for all mistakes."""
-    grid: dict[Target, list[Any]] = {}
+def read_grid(scenario: Scenario, vary: Iterable[tuple[str, object]], together: object = None) -> list[Axis]:
+    """The axes, each with its distinct steps. Raises one InputError for all mistakes."""
+    axes: dict[Target, Axis] = {}
     problems: list[str] = []
     for spelling, given in vary:
         try:
-            target = _target(scenario, str(spelling))
-            if target in grid:
-                raise InputError(f"{target.column}: is varied twice; list its values once")
-            grid[target] = list(dict.fromkeys(_values(target, given)))
+            target = find_target(scenario, str(spelling))
+            axis = read_values(scenario, target, given)
+            if twice := [key for key in targets([axis]) if key in targets(axes.values())]:
+                raise InputError(f"{twice[0].column}: is varied twice; list its values once")
+            axes[target] = axis
         except InputError as error:
             problems += error.within("vary").problems
-    if problems or not grid:
+    if problems or not axes:
         raise InputError(*problems or ["vary: name at least one key, such as links=2,3,4"])
-    limits.SWEEP_POINTS.check(math.prod(map(len, grid.values())))
+    try:
+        _pair(axes, [[find_target(scenario, key) for key in group] for group in _groups(together)])
+    except InputError as error:
+        raise error.within("together") from None
+    grid = [list({tuple(step.items()): step for step in axis}.values()) for axis in axes.values()]
+    limits.SWEEP_POINTS.check(math.prod(map(len, grid)))
     return grid
 
 
-def check_effect(scenario: Scenario, grid: Mapping[Target, list[Any]], *, simulated: bool) -> None:
-    """Refuse a key that other keys override: its rows would all be alike, and look like a finding."""
-    corners = [{target: values[end] for target, values in grid.items()} for end in (0, -1)]
-    for target, values in grid.items():
-        tried = [
-            [_in_effect(scenario, corner | {target: v}, simulated) for v in (values[0], values[-1])]
-            for corner in corners
-        ]
+def _groups(together: object) -> list[list[str]]:
+    """The groups in "a,b", in ["a", "b"], or in a list of either."""
+    if together is None or isinstance(together, str):
+        return [together.split(",")] if together else []
+    if not isinstance(together, Iterable):
+        raise InputError(f'expected keys, such as ["rate", "window"], not {together!r}')
+    items = list(together)
+    if items and all(isinstance(item, str) and "," not in item for item in items):
+        return [items]
+    return [group for item in items for group in _groups(item)]
+
+
+def _pair(axes: dict[Target, Axis], groups: list[list[Target]]) -> None:
+    """Make one axis of each group's, in the place of its first key."""
+    listed = [target for group in groups for target in group]
+    for target in listed:
+        if target not in axes:
+            raise InputError(f"{target.column}: is not varied; give its values too")
+        if listed.count(target) > 1:
+            raise InputError(f"{target.column}: is named twice; put all keys that vary together in one group")
+    for first, *others in groups:
+        if not others:
+            raise InputError(f"name two or more keys, such as {first.column},window")
+        for other in others:
+            if len(axes[other]) != len(axes[first]):
+                counts = f"{first.column} has {len(axes[first])} values and {other.column} has {len(axes[other])}"
+                raise InputError(f"{counts}; keys that vary together need equally many")
+            axes[first] = [ours | theirs for ours, theirs in zip(axes[first], axes.pop(other), strict=True)]
+
+
+def targets(axes: Iterable[Axis]) -> list[Target]:
+    return list(dict.fromkeys(target for axis in axes for step in axis for target in step))
+
+
+def points(grid: Sequence[Axis]) -> Iterator[Changes]:
+    return (_merged(steps) for steps in itertools.product(*grid))
+
+
+def _merged(steps: Iterable[Changes]) -> Changes:
+    return {target: value for step in steps for target, value in step.items()}
+
+
+def check_effect(scenario: Scenario, grid: Sequence[Axis], *, simulated: bool) -> None:
+    """Refuse a key that other keys override: its rows would all be alike, and look like a finding.
+
+    Its first and last values are tried at two corners of the grid, under each strategy and scheduler.
+    """
+    corners = [_merged(axis[end] for axis in grid) for end in (0, -1)]
+    values = {t: list(dict.fromkeys(s[t] for axis in grid for s in axis if t in s)) for t in targets(grid)}
+    switches = [[{t: value} for value in values[t]] for t in values if t.key in ("strategy", "scheduler")]
+    corners += [corners[0] | switched for switched in points(switches) if switched]
+    for target, own in values.items():
+        tried = []
+        for corner in corners:
+            tried.append([_in_effect(scenario, corner | {target: v}, simulated) for v in (own[0], own[-1])])
+            if tried[-1][0] != tried[-1][1] and not any(isinstance(result, InputError) for result in tried[-1]):
+                break
         found = [result for pair in tried for result in pair]
         if all(isinstance(result, InputError) for result in found) and len(set(map(str, found))) == 1:
-            raise found[0].within("vary")
-        if len(values) > 1 and all(first == last for first, last in tried):
-            cause = (
-                "other keys of the scenario override it"
-                if simulated or target.table != "simulation"
-                else "nothing is simulated"
-            )
-            raise InputError(f"vary: {target.column}: changes nothing, because {cause}")
+            if len(own) <= 2 or not isinstance(own[0], Named):  # files come in no order, so others may do
+                raise found[0].within("vary")
+        elif len(own) > 1 and not isinstance(own[0], Named) and all(first == last for first, last in tried):
+            raise InputError(f"vary: {target.column}: changes nothing, because {_why_idle(target, simulated)}")
+
+
+def _why_idle(target: Target, simulated: bool) -> str:
+    if not simulated and (target.table == "simulation" or target.key == "actual_min_separation"):
+        return "nothing is simulated"
+    return {
+        "control_delay": 'only scheduler = "on_demand" has one',
+        "objective": 'only strategy = "guaranteed" has one',
+        "weight": "the same kinds are drawn either way",
+    }.get(target.key, "other keys of the scenario override it")
 
 
 def _in_effect(scenario: Scenario, changes: Changes, simulated: bool) -> Any:
     """What a point's planning and simulation depend on, or the error that it raises."""
     try:
         point = apply(scenario, changes)
+        sessions = [_session_in_effect(point, session, simulated) for session in point.sessions]
     except InputError as error:
         return error
-    network, derived = point.network, dict.fromkeys(("hardware", "coherence_time", "locc_time"))
-    sessions = [_content(s) | derived | ({"rate": s.own_rate} if network else {}) for s in point.sessions]
+    network, schedule = point.network, _content(point.schedule)
     links = network and (
         network.swap_probability,
         [(network.rate_of(k), network.fidelity_of(k)) for k in network.links],
     )
-    return sessions, links, point.schedule, simulated and point.simulation
+    if point.schedule.scheduler != "on_demand":
+        schedule.pop("control_delay", None)
+    if point.schedule.strategy != "guaranteed":
+        schedule.pop("objective", None)
+    return sessions, links, schedule, simulated and point.simulation
 
 
-def points(grid: Mapping[Target, list[Any]]) -> Iterator[Changes]:
-    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+def _session_in_effect(point: Scenario, session: Session, simulated: bool) -> dict[str, Any]:
+    idle = ["hardware", "coherence_time", "locc_time", *["actual_min_separation"] * (not simulated)]
+    keys = _content(session) | dict.fromkeys(idle)
+    if point.network:
+        keys["rate"] = session.own_rate
+        keys.setdefault("rate_uncertainty", None if session.link_log else point.network.rate_uncertainty)
+    return keys
 
 
 def apply(scenario: Scenario, changes: Changes) -> Scenario:
-    """The scenario at one point. A key for one session wins over the same key for all."""
-
-    def keys(table: str, session: str | None = None) -> dict[str, Any]:
-        return {t.key: value for t, value in changes.items() if (t.table, t.session) == (table, session)}
-
-    parts: dict[str, Any] = {
-        table: getattr(scenario, table).replace(**keys(table))
-        for table in ("schedule", "simulation", "network")
-        if keys(table)
+    """The scenario at one point. A key for one session or kind wins over the same key for all."""
+    tables = {
+        table: getattr(scenario, table).replace(**keys)
+        for table in ("schedule", "simulation")
+        if (keys := _keys(changes, table))
     }
-    parts["sessions"] = []
-    for session in scenario.sessions:
-        try:
-            own = keys("session") | keys("session", session.name)
-            parts["sessions"].append(session.replace(**own) if own else session)
-        except InputError as error:
-            raise error.within(f"session {session.name!r}") from None
-    return scenario.replace(**parts)
+    if _keys(changes, "network"):
+        tables["network"] = network_at(scenario, changes)
+    if scenario.workload:  # the demands are drawn first, as the sessions' keys apply to them too
+        kinds = [_changed_kind(kind, changes) for kind in scenario.workload.kinds]
+        workload = scenario.workload.replace(kinds=kinds, **_keys(changes, "workload"))
+        scenario, tables = scenario.replace(workload=workload, **tables), {}
+    if any(target.table == "session" for target in changes):
+        tables["sessions"] = [_changed_session(session, changes) for session in scenario.sessions]
+    return scenario.replace(**tables) if tables else scenario
+
+
+def network_at(scenario: Scenario, changes: Changes) -> Network | None:
+    keys = _keys(changes, "network")
+    network = keys.pop("topology", scenario.network)
+    return network.replace(**keys) if keys else network
+
+
+def _keys(changes: Changes, table: str, owner: str | None = None) -> dict[str, Any]:
+    found = ((target.key, value) for target, value in changes.items() if (target.table, target.owner) == (table, owner))
+    return {key: value.content if isinstance(value, Named) else value for key, value in found}
+
+
+def _changed_session(session: Session, changes: Changes) -> Session:
+    keys = _keys(changes, "session")
+    if "-" in session.name:  # drawn sessions are named after their kind, and its keys are in place already
+        keys = {k: v for k, v in keys.items() if Target("kind", k, session.name.rpartition("-")[0]) not in changes}
+    return _replaced(session, keys | _keys(changes, "session", session.name))
+
+
+def _changed_kind(kind: Kind, changes: Changes) -> Kind:
+    keys = _keys(changes, "kind") | _keys(changes, "kind", kind.session.name)
+    own = {key: keys.pop(key) for key in Kind._fields if key in keys}
+    return kind._replace(session=_replaced(kind.session, keys), **own)
+
+
+def _replaced(session: Session, keys: dict[str, Any]) -> Session:
+    try:
+        return session.replace(**keys) if keys else session
+    except InputError as error:
+        raise error.within(f"session {session.name!r}") from None
+
+
+def session_count(scenario: Scenario, changes: Changes) -> int:
+    """How many sessions a point has, without drawing them."""
+    drawn = scenario.workload.demands if scenario.workload else 0
+    return len(scenario.sessions) - drawn + _keys(changes, "workload").get("demands", drawn)
+
+
+def session_names(scenario: Scenario, changes: Changes) -> list[str]:
+    """The sessions of a point, even of one whose keys contradict each other."""
+    drawing = {t: value for t, value in changes.items() if t.table == "workload" or t.key == "weight"}
+    try:
+        return [session.name for session in apply(scenario, drawing).sessions]
+    except InputError:
+        return [session.name for session in scenario.sessions]
 
 
 def fingerprint(scenario: Scenario, changes: Changes, *, simulated: bool) -> str:
@@ -127,66 +217,21 @@ def fingerprint(scenario: Scenario, changes: Changes, *, simulated: bool) -> str
     try:
         point = apply(scenario, changes)
         content = _content(point) | {"name": None}
+        content.pop("workload", None)  # its sessions are there
         # In a network a preset's rate gives way to the route's, and the same rate given as such does not.
         content["own_rates"] = [session.own_rate for session in point.sessions] if point.network else None
     except InputError:
-        content = _content(scenario) | {"invalid": sorted((t.column, value) for t, value in changes.items())}
+        invalid = sorted(((t.column, _content(value)) for t, value in changes.items()), key=lambda pair: pair[0])
+        content = _content(scenario) | {"invalid": invalid}
     if not simulated:
         content["simulation"] = None
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
 
 
 def _content(value: Any) -> Any:
+    if isinstance(value, LinkLog):
+        return value.digest
     if isinstance(value, Table):
         entries = ((key, getattr(value, key), field.default) for key, field in type(value).model_fields.items())
         return {key: _content(item) for key, item, default in entries if item != default}
     return [_content(item) for item in value] if isinstance(value, tuple) else value
-
-
-def _target(scenario: Scenario, spelling: str) -> Target:
-    owner, _, name = (part.strip() for part in spelling.rpartition("."))
-    tables = [table for table in _TABLES if table != "network" or scenario.network]
-    session = None
-    if fields.word(owner) in tables and all(owner != s.name for s in scenario.sessions):
-        tables = [fields.word(owner)]
-    elif owner:
-        tables, session = ["session"], scenario[fields.name(owner.removeprefix("session."))].name
-    known = {key: table for table in tables for key in _TABLES[table].model_fields if (table, key) not in _FIXED}
-    if fields.word(name) not in known:
-        raise InputError(f"{spelling!r} is not a key that can be varied; {suggest(name, known)}")
-    return Target(known[fields.word(name)], fields.word(name), session)
-
-
-def _values(target: Target, given: object) -> list[Any]:
-    def read(value: object) -> Any:
-        return _TABLES[target.table].read(target.key, value)
-
-    if not isinstance(given, str):
-        ceiling = int(min(limits.SWEEP_POINTS.value, 1e9)) + 1
-        items = list(itertools.islice(given, ceiling)) if isinstance(given, Iterable) else [given]
-        limits.SWEEP_POINTS.check(len(items))
-    elif ".." in given:
-        items = _spread(given, read, target.key)
-    elif re.search(r"(^|,)\s*\d+,\d[\d.]*\s*(?![eE][-+]?\d)[^\d\s,.]", given):
-        raise InputError(
-            f"{target.key}: {given!r} is ambiguous: give each value its own unit, and a point for decimals"
-        )
-    else:
-        items = [item for item in given.split(",") if item.strip()]
-    if not items:
-        raise InputError(f"{target.key}: has no values")
-    return [read(item) for item in items]
-
-
-def _spread(text: str, read: Any, key: str) -> list[Any]:
-    match = _RANGE.fullmatch(text.strip())
-    if not match:
-        raise InputError(f"{key}: write a range as LOW..HIGH:COUNT or LOW..HIGH:COUNT:log, not {text!r}")
-    low, high = read(match["low"]), read(match["high"])
-    count = fields.argument(f"{key}: count", match["count"], fields.count(limits.SWEEP_POINTS, least=2))
-    scale = fields.argument(key, match["scale"] or "linear", lambda word: fields.choose(word, ("linear", "log")))
-    if isinstance(low, str) or (scale == "log" and min(low, high) <= 0):
-        raise InputError(f"{key}: a range needs numbers at both ends, and a log range positive ones")
-    values = (np.geomspace if scale == "log" else np.linspace)(float(low), float(high), count).tolist()
-    # Rounding lets a finer range, or a list, name the very same points again.
-    return [round(value) if isinstance(low, int) else float(f"{value:.12g}") for value in values]

@@ -12,7 +12,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, visible
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.files import check_file, whole_file
@@ -43,16 +43,22 @@ def new_axes(width: float = 7.5, height: float = 4.2) -> Axes:
 
 
 def short(name: str, most: int = 32) -> str:
-    return name if len(name) <= most else f"{name[: most - 9]}…{name[-8:]}"
+    return visible(name if len(name) <= most else f"{name[: most - 9]}…{name[-8:]}")
+
+
+def _visible_lines(text: str) -> str:
+    return "\n".join(map(visible, text.split("\n")))
 
 
 def title(ax: Axes, text: str) -> None:
-    ax.set_title(text, loc="left", fontsize=11, **LITERAL)
+    ax.set_title(_visible_lines(text), loc="left", fontsize=11, **LITERAL)
 
 
 def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
     """A legend under the x label, where it can cover nothing."""
-    below = mpl.transforms.offset_copy(ax.transAxes, ax.figure, y=-34, units="points")  # type: ignore[arg-type]
+    slanted = [len(label.get_text()) for label in ax.get_xticklabels() if label.get_rotation()]
+    drop = 34 + 3 * max(slanted, default=0)  # points; a slanted label is about 3 higher for each character
+    below = mpl.transforms.offset_copy(ax.transAxes, ax.figure, y=-drop, units="points")  # type: ignore[arg-type]
     handles, labels = [handle for handle, _ in entries], [label for _, label in entries]
     legend = ax.legend(
         handles,
@@ -66,7 +72,7 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int =
         columnspacing=1.2,
     )
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, **LITERAL)
+        text.set(text=_visible_lines(label), **LITERAL)
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
@@ -98,7 +104,14 @@ def render(drawing: Axes | Figure, target: Path | IO[bytes], kind: str) -> None:
     figure: Any = drawing.figure
     with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(target, format=kind, dpi=130, metadata={_METADATA_KEY[kind]: GENERATOR})
+        drawn = io.BytesIO()
+        figure.savefig(drawn, format=kind, dpi=130, metadata={_METADATA_KEY[kind]: GENERATOR})
+    # An SVG holds its text as it is, and one character that XML forbids would spoil the whole file.
+    content = _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
+    if isinstance(target, Path):
+        target.write_bytes(content)
+    else:
+        target.write(content)
 
 
 def png_bytes(drawing: Axes | Figure) -> bytes:

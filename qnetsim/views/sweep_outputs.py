@@ -6,24 +6,38 @@ from typing import Any
 import pandas as pd
 
 from qnetsim.errors import InputError
-from qnetsim.records.sweep_folder import metric_columns
+from qnetsim.records.sweep_folder import TOTALS, metric_columns
 from qnetsim.scenario import fields
 from qnetsim.version import FORMAT, __version__
 from qnetsim.views import style
 from qnetsim.views.inspection import plain_rows
 from qnetsim.views.sweep_plot import plot_sweep, varied_keys
 
+_PER_SESSION = ("service_time_reduction", "end")
+_PER_POINT = (f"{TOTALS}mean_response_time", f"{TOTALS}mean_end")
 
-def check_plot(path: Path, metric: str, *, simulated: bool, force: bool) -> str:
+
+def check_plot(path: Path, metric: str | None, *, simulated: bool, force: bool) -> str | None:
     """The metric's column, once it is clear that the plot can be made after the sweep."""
     style.check_image(path, force=force)
+    if metric is None:
+        return None
     if not simulated and fields.word(metric) in set(metric_columns(simulated=True)) - set(
         metric_columns(simulated=False)
     ):
         raise InputError(
             f"metric: {metric!r} is measured by simulation; drop --plan-only, or plot expected_speedup or the like"
         )
+    if fields.word(metric).startswith(TOTALS):
+        return fields.word(metric)
     return fields.argument("metric", metric, lambda text: fields.choose(text, metric_columns(simulated=simulated)))
+
+
+def default_metric(table: pd.DataFrame, *, drawn: bool) -> str:
+    """The first metric that every admitted row has. Sessions that were ``drawn`` mean little one by one."""
+    admitted = table[table.admitted]
+    candidates = _PER_POINT * drawn + _PER_SESSION
+    return next((name for name in candidates if name in table and admitted[name].notna().all()), _PER_SESSION[-1])
 
 
 def describe_sweep(table: pd.DataFrame, metric: str, plot: Path) -> dict[str, Any]:

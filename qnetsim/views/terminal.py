@@ -8,18 +8,23 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from qnetsim.errors import visible
 from qnetsim.views.tables.cells import Table
 
 
 def print_tables(tables: Iterable[Table]) -> None:
-    """Every cell goes in as ``Text``, so that nothing in a name is read as markup."""
     console = Console(width=None if sys.stdout.isatty() else 1000, highlight=False)
     for table in tables:
         grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
         for index, title in enumerate(table.header):
-            grid.add_column(Text(title), justify="left" if index in table.words else "right", overflow="fold")
+            grid.add_column(_text(title), justify="left" if index in table.words else "right", overflow="fold")
         for row in table.rows:
-            grid.add_row(*(Text(cell, style="bold red" if cell == "contradicted" else "") for cell in row))
-        console.print(Text(table.title, style="bold"))
+            grid.add_row(*(_text(cell, style="bold red" if cell == "contradicted" else "") for cell in row))
+        console.print(_text(table.title, style="bold"))
         console.print(grid)
-        console.print(Text(f"{table.note}\n" if table.note else ""))
+        console.print(_text(f"{table.note}\n" if table.note else ""))
+
+
+def _text(words: str, style: str = "") -> Text:
+    """Nothing in a name is read as markup, or steers the terminal."""
+    return Text("\n".join(map(visible, words.split("\n"))), style=style)

@@ -6,7 +6,8 @@ from typing import Annotated
 
 import qnetsim as qn
 from qnetsim.cli.options import File, Force, Json, Out, Policy, Seed, Strategy, Trials, Workers, text
-from qnetsim.cli.shared import finish, given, plan_file
+from qnetsim.cli.shared import finish, given
+from qnetsim.errors import visible
 
 
 def run(
@@ -19,24 +20,39 @@ def run(
     workers: Workers = None,
     strategy: Strategy = None,
     policy: Policy = None,
+    scheduler: Annotated[
+        str | None, text(metavar="NAME", help="timetable or on_demand, in place of the file's.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Simulate the plan and its baseline into a run folder."""
-    planned, folder = plan_file(file, strategy, policy), out or Path("results", file.stem)
+    from qnetsim.scenario.size import check_trial_rows
+    from qnetsim.scenario.table import overridden
+    from qnetsim.simulation.workers import worker_count
+
+    scenario, folder = qn.load_scenario(file), out or Path("results", file.stem)
+    # Planning may take long, so whatever can be refused without a plan is refused first.
+    check_trial_rows(scenario, trials)
+    overridden(scenario.simulation, seed=seed)
+    worker_count(workers)
+    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler)
+    if schedule is not scenario.schedule:
+        scenario = scenario.replace(schedule=schedule)
 
     from qnetsim.records.files import check_folder
     from qnetsim.records.run import RUN_FILES
     from qnetsim.views.tables.run import run_tables
 
     check_folder(folder, RUN_FILES, force=force)
+    planned = qn.plan(scenario, progress=True)
     result = qn.simulate(planned, **given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
     result.save(folder, force=force)
-    summary, quoted = result.to_dict(), shlex.quote(str(folder))
+    summary, quoted = result.to_dict(), visible(shlex.quote(str(folder)))
     finish(
         summary,
         lambda: run_tables(planned, summary),
-        f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
+        visible(f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}."),
         f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
         as_json=as_json,
         failed=bool(planned.refused),
