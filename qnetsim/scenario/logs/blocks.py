@@ -13,6 +13,7 @@ _BLOCK_BYTES = 4 << 20
 # No row of a log is this long.
 _LONGEST_LINE = 100_000
 
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _PACKED = {
     b"PK\x03\x04": "is a spreadsheet or a zip archive; save the log as CSV",
     b"\xd0\xcf\x11\xe0": "is a spreadsheet; save the log as CSV",
@@ -33,10 +34,11 @@ def blocks(path: Path) -> Iterator[str]:
             text, rest, data = text[:end], text[end:], following
             if len(rest) > _LONGEST_LINE:
                 raise InputError(f"has a line of over {_LONGEST_LINE:,} characters; write one event on each line")
-            # A logger that is cut off can leave its file padded with zeros.
-            text = text if following else text.rstrip("\x1a\0")
-            if "\0" in text:
-                raise InputError("is not a text, Parquet or NumPy file")
+            text = text if following else text.rstrip("\x1a")
+            if "\0" in text:  # a logger that is cut off can leave zeros in its file
+                if _CONTROL.search(text):
+                    raise InputError("is not a text, Parquet or NumPy file")
+                text = text.replace("\0", "")
             if "\r" in text:
                 text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             yield text.replace("\ufeff", "")

@@ -1,7 +1,7 @@
 """A column of numbers as seconds."""
 
 import re
-from decimal import Decimal
+from decimal import Context, Decimal
 
 import numpy as np
 import pyarrow as pa
@@ -14,12 +14,13 @@ from qnetsim.scenario.logs.events import Times
 
 # Exact to a picosecond in a column of seconds, with room for picoseconds since 1970 and for one subtraction.
 _EXACT, _LARGEST_EXACT = pa.decimal128(37, 12), 1e24
+_PLACES, _WIDE = Decimal("1e-12"), Context(prec=37)
 # A float holds a number below this to 1e-13, so nothing is gained by subtracting an origin first.
 _SMALL = 1000
 # Seconds since 1970 stay below this for millennia, so a larger number is in some finer unit.
 _MOST_SECONDS = 1e11
-# The days of a spreadsheet's dates from 1982 to 2091.
-_SERIAL_DAYS = (30_000, 70_000)
+# The days of a spreadsheet's dates from 1982 to 2091, and the most of them that a log is taken to span.
+_SERIAL_DAYS, _LONGEST_DAYS = (30_000, 70_000), 400
 
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
@@ -51,31 +52,33 @@ class Numbers:
         if not np.isfinite(largest):
             raise cells.BadCell(str((text or column)[int(np.argmin(np.isfinite(floats)))].as_py()), "is not a time")
         self._largest = max(self._largest, largest)
-        if self._origin is None:
-            self._origin = Decimal(int(floats[0]) if _SMALL < abs(floats[0]) < _LARGEST_EXACT else 0)
         exact = column if pa.types.is_integer(column.type) else text
+        if self._origin is None:
+            first = Decimal((column if exact is None else exact)[0].as_py())
+            self._origin = first.quantize(_PLACES, context=_WIDE) if _SMALL < abs(first) < _LARGEST_EXACT else Decimal()
         if self._origin and exact is not None and largest < _LARGEST_EXACT:
             self._parts.append(_difference(exact, self._origin, largest))
         else:
             self._parts.append(floats - float(self._origin))
 
-    def seconds(self, notes: list[str]) -> Times:
+    def seconds(self, notes: list[str], *, in_file: bool) -> Times:
+        """From Python, plain numbers are seconds as they are everywhere. In a file that is only a guess."""
         if self.unit is None:
-            self._check_plain_seconds()
-            notes.append("The times have no unit, and were read as seconds; say so or otherwise with unit (--unit).")
+            self._check_plain_seconds(in_file)
+            notes += ["The times have no unit, and were read as seconds; settle that with unit (--unit)."] * in_file
         size = units.TIME.factor(self.unit or "s")
         assert size is not None
         times, self._parts = np.concatenate(self._parts), []
         return np.multiply(times, float(size), out=times) if size >= 1 else np.divide(times, float(1 / size), out=times)
 
-    def _check_plain_seconds(self) -> None:
-        serial = any("date" in word for word in cells.words(self._name))
+    def _check_plain_seconds(self, in_file: bool) -> None:
+        first = float(self._origin or 0)
         if cells.names_a_count(self._name):
             cause = f"the length of the unit in {self._name!r} is not known"
         elif self._largest >= _MOST_SECONDS:
             cause = f"its times have no unit, and {self._largest:.4g} is too large for seconds"
-        elif serial and _SERIAL_DAYS[0] < self._largest < _SERIAL_DAYS[1]:
-            cause = "its dates are plain numbers, which a spreadsheet counts in days (d)"
+        elif in_file and _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] and self._largest - first < _LONGEST_DAYS:
+            cause = f"its times have no unit, and {first:.8g} may be a spreadsheet's date, which counts days (d)"
         else:
             return
         raise InputError(f'{cause}; give unit (--unit), or a header such as "time (ns)"')
@@ -100,7 +103,7 @@ class Numbers:
 
 
 def _difference(exact: pa.Array, origin: Decimal, largest: float) -> Times:
-    if pa.types.is_integer(exact.type) and max(largest, abs(float(origin))) < 2**62:
+    if pa.types.is_integer(exact.type) and origin == int(origin) and max(largest, abs(float(origin))) < 2**62:
         return (exact.cast(pa.int64()).to_numpy() - int(origin)).astype(np.float64)
     values = exact.cast(options=pc.CastOptions(_EXACT, allow_decimal_truncate=True))
     return pc.subtract(values, pa.scalar(origin, _EXACT)).cast(pa.float64()).to_numpy()

@@ -51,7 +51,7 @@ def read_values(values: Any, how: Options) -> EventLog:
     """Read times from Python, where plain numbers are seconds."""
     if isinstance(values, EventLog):
         return _as_it_is(values, how)
-    return _read(sheets.memory_sheet(values), how, [], plain_seconds=True)
+    return _read(sheets.memory_sheet(values), how, [], in_file=False)
 
 
 def _stored(parquet: pq.ParquetFile) -> EventLog:
@@ -68,7 +68,7 @@ def _as_it_is(log: EventLog, how: Options) -> EventLog:
     return log
 
 
-def _read(sheet: Sheet, how: Options, notes: list[str], *, plain_seconds: bool = False) -> EventLog:
+def _read(sheet: Sheet, how: Options, notes: list[str], *, in_file: bool = True) -> EventLog:
     run_at = [columns.locate(sheet, column, "run") for column in how.run or ()]
     time_at = columns.time_columns(sheet, how.time, run_at)
     name, sample = sheet.names[time_at[-1]], sheet.sample[time_at[-1]]
@@ -96,7 +96,7 @@ def _read(sheet: Sheet, how: Options, notes: list[str], *, plain_seconds: bool =
         raise InputError("holds no times")
     if timed < rows:
         notes.append(f"{counted(rows - timed, 'row')} had no time, and did not count.")
-    seconds = reader.seconds([] if plain_seconds and isinstance(reader, Numbers) else notes)
+    seconds = reader.seconds(notes, in_file=in_file) if isinstance(reader, Numbers) else reader.seconds(notes)
     source = " and ".join(columns.label(sheet, index) for index in time_at)
     source += f", in {reader.unit or 's'}" if isinstance(reader, Numbers) else ""
     del reader

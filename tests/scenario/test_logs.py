@@ -1,0 +1,266 @@
+"""Logs as laboratories save them. Every log here is synthetic."""
+
+import os
+import pickle
+from datetime import UTC, datetime, timedelta, timezone
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SIGMAS, demand
+from hypothesis import given
+from hypothesis import strategies as st
+
+import qnetsim as qn
+from qnetsim.records.logs import write_log
+from qnetsim.scenario.logs import blocks
+from qnetsim.scenario.logs.source import LinkLog
+
+# Whole milliseconds over three days, so that every format holds them exactly.
+MILLIS = np.random.default_rng(0).integers(1, 9_000_000, 60).cumsum().tolist()
+SECONDS = np.array(MILLIS) / 1000
+START = datetime(2025, 3, 11, 9)
+MOMENTS = [START + timedelta(milliseconds=count) for count in MILLIS]
+
+
+def read(text, encoding="utf-8", **how):
+    Path("log.csv").write_bytes(text.encode(encoding))
+    return LinkLog(file="log.csv", **how).events
+
+
+def numbers(pattern, header=None, comma=False):
+    rows = [pattern.format(i=i, s=ms / 1000, ms=ms, big=ms * 10**9 + 17 * 10**20) for i, ms in enumerate(MILLIS)]
+    return "\n".join([header] * (header is not None) + [row.replace(".", ",") if comma else row for row in rows]) + "\n"
+
+
+def moments(pattern, header=""):
+    return header + "".join(f"{moment:{pattern}}\n" for moment in MOMENTS)
+
+
+def assert_reads_as(log, seconds):
+    np.testing.assert_allclose([*log.times, log.live_time], seconds - seconds[0], rtol=1e-13, atol=1e-9)
+
+
+PLAIN = numbers("{i},{s:.3f},A", "id,time (s),detector")
+ZONES = [timezone(timedelta(hours=1 + (index > 30))) for index in range(60)]
+FORMS = {
+    "bare": numbers("{s:.3f}"),
+    "scientific": numbers("{s:.12E}"),
+    "header": PLAIN,
+    "no header": numbers("{i},{s:.3f},7"),
+    "title and footer": f'Heralds, 11 March 2025\nseed,5,x\n\n{PLAIN}\nTotal,60,\n"End of log"\n',
+    "comments": "# lab 2\n# id time_ms\n" + numbers("{i} {ms}\n# checked"),
+    "unit in the title": "# times are in ms\n" + numbers("{ms}"),
+    "no unit in the title": "A run of 3 h\n" + numbers("{s:.3f}"),
+    "line of units": numbers("{i}\t{ms}", "Index\tTime\n\tms"),
+    "unit in the cells": numbers("{ms} ms"),
+    "microseconds": numbers("{ms}000,1", "t [µs],channel"),
+    "picoseconds since 1970": numbers("{big},1", "TimeTag_ps,channel"),
+    "semicolons": numbers("{i};{s:.3f};0.5", "sep=;\nNr;Zeit [s];Güte", comma=True),
+    "one column with decimal commas": numbers("{s:.3f}", "time", comma=True),
+    "spaces with decimal commas": numbers("{s:14.3f}   {i}", "time (s)   id", comma=True),
+    "thousands": numbers('"{s:,.3f}",x', "time,note"),
+    "quoted line breaks": numbers('{s:.3f},"one\ntwo"', "time,note"),
+    "ragged": PLAIN.replace(",A\n3,", "\n3,").replace(",A\n9,", ",A,again\n9,"),
+    "empty cells": PLAIN.replace("\n7,", "\n,,\n6,,B\n6,NaN,B\n7,"),
+    "joined files": PLAIN.replace("\n30,", "\nid,time (s),detector\n30,"),
+    "saved twice": PLAIN + PLAIN,
+    "padded with zeros": PLAIN + "\0" * 50,
+    "newest first": "".join(reversed(numbers("{s:.3f}").splitlines(keepends=True))),
+    "unsorted": "\n".join(sorted(numbers("{s:.3f}").split(), key=lambda cell: cell[::-1])),
+    "other times beside": numbers("{s:.3f},0.{i},{i}", "time,wait_time,run"),
+    "iso": moments("%Y-%m-%d %H:%M:%S.%f"),
+    "iso in columns of spaces": moments("%Y-%m-%d %H:%M:%S.%f 1 ok"),
+    "summer time": "".join(
+        f"{moment.replace(tzinfo=UTC).astimezone(zone).isoformat()},1\n"
+        for moment, zone in zip(MOMENTS, ZONES, strict=True)
+    ),
+    "day first": moments("%d/%m/%Y %H:%M:%S.%f"),
+    "month first": moments("%m/%d/%y %I:%M:%S.%f %p,1", "when,ok\n"),
+    "german": moments("%d.%m.%Y %H:%M:%S,%f;1"),
+    "month names": moments("%d-%b-%Y %H:%M:%S.%f UTC"),
+    "date and time apart": moments("%Y/%m/%d,%H:%M:%S.%f", "Date,Time\n"),
+    "time of day": moments("%H:%M:%S.%f"),
+    "python's logging": moments("%Y-%m-%d %H:%M:%S,%f INFO herald"),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_same_events(form, monkeypatch):
+    assert_reads_as(read(FORMS[form]), SECONDS)
+    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 701)
+    assert_reads_as(read(FORMS[form].replace("\n", "\r\n")), SECONDS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850"])
+def test_encodings(encoding):
+    assert_reads_as(read(FORMS["microseconds"].replace("\n", "\r"), encoding), SECONDS)
+
+
+def test_arrays_and_tables():
+    stamps = pd.to_datetime(MOMENTS)
+    frame = pd.DataFrame({"id": range(60), "time_ms": MILLIS})
+    frame.to_parquet("ms.parquet")
+    pd.DataFrame({"id": range(60), "at": stamps.tz_localize("UTC")}).to_parquet("stamps.dat")
+    np.save("log.npy", SECONDS)
+    for log in (
+        *("ms.parquet", Path("stamps.dat"), "log.npy", frame, frame.time_ms, frame.to_dict("list")),
+        *(SECONDS, [None, *SECONDS, np.nan], iter(SECONDS), np.column_stack([np.arange(60), SECONDS])),
+        *(MOMENTS, stamps, stamps.to_numpy(), pd.Series(1, index=stamps), pd.Series(stamps - START)),
+        *([str(moment) for moment in MOMENTS], [Decimal(count) / 1000 for count in MILLIS]),
+    ):
+        assert_reads_as(LinkLog(file=log).events, SECONDS)
+
+
+@pytest.mark.parametrize("origin", [2**53, 2**63 + 10**6, 17 * 10**20 + 1])
+def test_picoseconds_survive_a_large_origin(origin):
+    ticks = [origin + step for step in (0, 1, 4, 9)]
+    for log in (
+        read("time/ps\n" + "\n".join(map(str, ticks))),
+        read("\n".join(f"{tick // 10**12}.{tick % 10**12:012}" for tick in ticks)),
+        LinkLog(file=ticks, unit="ps").events,
+    ):
+        np.testing.assert_allclose(log.gaps(), [1e-12, 3e-12, 5e-12], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "how", "cause"),
+    [
+        ("", {}, "is empty"),
+        ("time\n", {}, "holds no times"),
+        ("time\n4.5\n", {}, "only one event"),
+        ("4.5\n4.5\n", {}, "all of its times are the same"),
+        (PLAIN, {"pause": "1 ms"}, "every gap is longer than pause"),
+        (PLAIN, {"time": "tiem"}, "there is no column 'tiem'"),
+        (PLAIN, {"run": 4}, "numbered from 1 to 3"),
+        (PLAIN, {"time": "detector"}, "holds 'A'"),
+        (PLAIN.replace("\n20,", "\n20,1x"), {}, "line 22: '1x"),
+        (PLAIN.replace("\n20,", "\n19,inf,A\n20,"), {}, "line 22: 'inf'"),
+        (PLAIN.replace(",A\n3,", ',"A\n3,'), {}, "quotation mark"),
+        (numbers("{s:.3f},{ms}", "start_time,end_time"), {}, "could each be the time"),
+        (numbers("{big}"), {}, "too large for seconds"),
+        (numbers("{ms}", "time (ticks)"), {}, "give unit"),
+        (numbers("{ms}", "time (10 ns)"), {}, "multiples"),
+        ("gap (s)\n3.5\n0.2\n1.7\n0.9\n4.1\n", {}, "gaps between events"),
+        ("timestamp\n45727.40\n45727.43\n", {}, "spreadsheet's date"),
+        ("\x01\x02\x03\0\x04 12", {}, "is not a text"),
+        ("12,5\n13,75\n", {}, "two columns, or one number"),
+        ("time,channel\n12,5,1\n13,75,1\n", {}, "commas mark decimals"),
+        ('time,n\n"1,234",1\n"2,500",1\n', {}, "decimals or thousands"),
+        ("01/02/2025 10:00:00\n02/02/2025 09:00:00\n", {}, "either the day or the month"),
+        ("13/02/2025 10:00:00\n02/14/2025 09:00:00\n02/14/2025 10:00:00\n", {}, "line 2: '02/14/2025 09:00:00'"),
+        ("2025-02-01 10:00:00Z\n2025-02-01 11:00:00\n", {}, "give every time its offset"),
+        ("PK\x03\x04\0\0", {}, "spreadsheet"),
+        ("PAR1 and no more", {}, "damaged"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value and "\0" not in value else "",
+)
+def test_a_bad_log_gets_one_error_that_names_the_file_and_cause(text, how, cause):
+    with pytest.raises(qn.InputError) as caught:
+        read(text, **how)
+    (problem,) = caught.value.problems
+    assert problem.startswith("log.csv: ")
+    assert cause in problem
+
+
+def test_what_is_no_file_or_too_large(monkeypatch):
+    for log, cause in (("gone.csv", "cannot be read"), (".", "is a folder"), (3.5, "array of times"), ([], "no times")):
+        with pytest.raises(qn.InputError, match=cause):
+            _ = LinkLog(file=log).events
+    monkeypatch.setenv("QNETSIM_MAX_LOG_ROWS", "59")
+    with pytest.raises(qn.InputError, match="QNETSIM_MAX_LOG_ROWS"):
+        read(PLAIN)
+
+
+def test_options_settle_what_the_file_leaves_open():
+    text = "01/02/2025 10:00:00\n02/02/2025 10:00:00\n"
+    assert read(text, dates="day first").live_time == 86400
+    assert read(text, dates="month_first").live_time == 31 * 86400
+    assert_reads_as(read(numbers("{big}"), unit="ps"), SECONDS)
+    for time in (2, "2", "END TIME", "end_time (ms)"):
+        assert_reads_as(read(numbers("{i}.5,{ms}", "start_time,end_time (ms)"), time=time), SECONDS)
+
+
+@pytest.mark.parametrize(
+    ("rows", "how"),
+    [
+        ("10,a,1 11,a,1 13,a,1 500,a,2 504,a,2 900,b,1 1200,b,2 1208,b,2", {"run": "day,run"}),
+        ("1208,b,2 11,a,1 500,a,2 13,a,1 900,b,1 10,a,1 504,a,2 1200,b,2", {"run": [2, 3]}),
+        ("10,a,1 11,, 13,, 5,,2 9,, 1,b,1 2,,2 10,,", {"run": ["day", "run"]}),
+        ("10,a,1 11,a,1 13,a,1 500,a,2 504,a,2 900,b,1 1200,b,2 1208,b,2", {"pause": "1 min"}),
+    ],
+)
+def test_pauses_leave_only_measured_gaps(rows, how):
+    log = read("time (s),day,run\n" + rows.replace(" ", "\n"), **how)
+    assert (log.gaps().tolist(), log.live_time, log.runs) == ([1, 2, 4, 8], 15, 4)
+
+
+@given(st.lists(st.tuples(st.integers(0, 60), st.integers(0, 2)), min_size=2, max_size=40), st.floats(1e-6, 1e3))
+def test_any_rows_give_a_log_without_zero_gaps(rows, tick):
+    times, runs = np.array([(0, 0), (1, 0), *rows]).T
+    log = LinkLog(file={"time": times * tick, "run": runs}, run="run").events
+    assert log.gaps().min() > 0
+    assert len(set(zip(times, runs, strict=True))) <= len(log.times) + log.runs <= len(times)
+    spans = sum(np.ptp(times[runs == run]) for run in set(runs))
+    assert abs(log.live_time / tick - spans) <= log.runs
+
+
+@pytest.mark.parametrize("in_a_tick", [0.02, 0.5, 2, 30])
+def test_a_coarse_clock_keeps_its_events_and_loses_its_copies(in_a_tick):
+    rng = np.random.default_rng(1)
+    ticks = np.floor(rng.exponential(1 / in_a_tick, 20_000).cumsum())
+    for rows in (ticks, np.repeat(ticks, 2), np.concatenate([ticks[:12_000], ticks[9_000:]])):
+        log = LinkLog(file=rows).events
+        assert len(log.times) + 1 == len(ticks)
+        assert any("clock ticks every 1 s" in note for note in log.notes)
+        assert any(f"{len(rows) - len(ticks):,} rows only repeated" in n for n in log.notes) == (len(rows) > len(ticks))
+    if in_a_tick < 1:
+        scattered = LinkLog(file=np.concatenate([ticks, rng.choice(ticks, 6_000)])).events
+        assert scattered.rate == pytest.approx(in_a_tick, rel=SIGMAS / np.sqrt(len(ticks)))
+
+
+def test_a_fine_clock_or_a_clocked_link_has_no_two_events_at_once():
+    for times in (SECONDS, np.arange(500.0)):
+        log = LinkLog(file=np.concatenate([times, times[::7]])).events
+        assert_reads_as(log, times)
+        assert f"{len(times[::7])} rows only repeated another's time, and did not count." in log.notes
+
+
+def test_what_would_bias_the_rate_is_pointed_out():
+    first, second = np.random.default_rng(2).exponential(1, (2, 500)).cumsum(axis=1)
+
+    def notes(times, **how):
+        return " ".join(LinkLog(file=times, **how).events.notes)
+
+    assert notes(first) == ""
+    assert "may be pauses: 1 gap" in notes(np.append(first, second + 900))
+    assert notes(np.append(first, second + 900), pause=100) == ""
+    assert "restarted" in notes(np.append(first, second))
+    assert "ordinary gaps were cut out" in notes(first, pause=3)
+    assert "runs are short" in notes({"time": first, "run": first // 10}, run="run")
+    assert "read as seconds" in read(FORMS["bare"]).notes[0]
+    assert read(FORMS["empty cells"]).notes == ("3 rows had no time, and did not count.",)
+
+
+def test_a_file_is_read_once_until_it_changes():
+    before = read(PLAIN)
+    assert LinkLog(file="log.csv").events is before
+    Path("moved.txt").write_text(PLAIN, encoding="utf-16")
+    assert LinkLog(file="moved.txt").digest == before.digest
+    status = Path("log.csv").stat()
+    Path("log.csv").write_text(PLAIN.replace(f"{SECONDS[5]:.3f}", f"{SECONDS[5] + 0.5:.3f}"))
+    os.utime("log.csv", ns=(status.st_atime_ns, status.st_mtime_ns))
+    assert LinkLog(file="log.csv").digest != before.digest
+
+
+def test_a_stored_log_and_a_session_of_arrays_come_back_to_the_bit():
+    session = qn.Session(**demand(link_log={"file": np.repeat(SECONDS / 7, 2), "pause": 1200}))
+    log = session.link_log.events
+    write_log(log, Path("kept.parquet"))
+    for copy in (session.replace(link_log="kept.parquet"), qn.Session(**session.to_dict())):
+        assert copy.link_log.events.to_dict() == log.to_dict()
+    assert pickle.loads(pickle.dumps(session)) == session
+    with pytest.raises(qn.InputError, match="pause: has no effect"):
+        _ = LinkLog(file="kept.parquet", pause=5).events

@@ -1,0 +1,138 @@
+"""Fits of seeded synthetic logs whose truth is known."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, SIGMAS, cli, demand, mean_agrees, plausible
+from matplotlib.figure import Figure
+from scipy import stats
+
+import qnetsim as qn
+from qnetsim.analytic.drift import drift_over, judge
+from qnetsim.planning.logged import fitted_link
+from qnetsim.scenario.logs.events import EventLog
+from qnetsim.scenario.logs.source import LinkLog
+from qnetsim.views.tables.fit import scenario_lines
+
+
+def drifting(rng, stretches, spread, *, rate=2.0, over=100.0):
+    """Poisson events whose rate is drawn anew from a gamma law for each stretch."""
+    rates = rate * rng.gamma(spread**-2, spread**2, stretches) if spread else np.full(stretches, rate)
+    starts = np.repeat(np.arange(stretches), rng.poisson(rates * over))
+    return np.sort(starts + rng.random(len(starts))) * over
+
+
+def session(log, **keys):
+    own = {"name": "a", "links": 1, "min_separation": 0.5, "instances": 100, "service_error": 0.01, "link_log": log}
+    return qn.Session(**own | keys)
+
+
+@pytest.mark.parametrize("spread", [0.1, 0.4])
+def test_the_rate_and_its_drift_are_recovered(spread):
+    rng = np.random.default_rng(3)
+    fits = [qn.fit(drifting(rng, 300, spread), over="100 s") for _ in range(10)]
+    assert mean_agrees([fit.rate for fit in fits], 2.0)
+    assert mean_agrees([fit.drift for fit in fits], spread)
+    assert all(fit.drift < fit.rate_uncertainty < 1.1 * fit.drift and fit.verdict == "drifting" for fit in fits)
+
+
+def test_events_and_gaps_are_counted_within_runs():
+    fit = qn.fit({"time": [0, 1, 3, 100, 105, 300], "run": [1, 1, 1, 2, 2, 3]}, run="run")
+    assert (fit.events, fit.gaps, fit.live_time, fit.rate, fit.verdict) == (6, 3, 8, 3 / 8, "undecided")
+
+
+def test_a_poisson_log_is_called_poisson_at_the_stated_level():
+    rng = np.random.default_rng(4)
+    verdicts = [judge(EventLog(np.sort(rng.random(400)), 1.0)) for _ in range(3000)]
+    assert stats.kstest([verdict.memoryless for verdict in verdicts], "uniform").statistic < 0.05
+    wrong, level = sum(verdict.kind != "poisson" for verdict in verdicts), qn.fit([0, 1]).level
+    assert 0 < wrong and plausible(wrong, len(verdicts), level)
+
+
+@pytest.mark.parametrize("tick", [0.05, 1, 5])
+def test_a_coarse_clock_does_not_fail_the_test(tick):
+    rng = np.random.default_rng(5)
+    verdicts = [qn.fit(np.floor(drifting(rng, 10, 0) / tick) * tick).verdict for _ in range(25)]
+    assert plausible(25 - verdicts.count("poisson"), 25, 0.01)
+
+
+def test_bursts_and_dead_time_are_told_from_drift():
+    rng = np.random.default_rng(6)
+    times = drifting(rng, 20, 0)
+    assert qn.fit(np.append(times, times[::4] + rng.exponential(0.005, len(times[::4])))).verdict == "bursty"
+    assert qn.fit((rng.exponential(1, 3000) + 0.3).cumsum()).verdict == "regular"
+
+
+def test_few_stretches_are_allowed_for():
+    """The next stretch's rate falls below the fit's 1% quantile that often; without the allowance, twice as often."""
+    rng, spread = np.random.default_rng(7), 0.15
+    truth, allowed, plain = stats.gamma(spread**-2, scale=2 * spread**2), [], []
+    for _ in range(1000):
+        log = EventLog(drifting(rng, 8, spread), 800.0)
+        found = drift_over(log, 100.0)
+        allowed.append((log.rate, found.uncertainty))
+        plain.append((log.rate, np.sqrt(found.drift**2 * (1 + 1 / 8) + 1 / len(log.times))))
+
+    def misses(fits):
+        rates, shares = np.array(fits).T
+        return truth.cdf(stats.gamma.ppf(0.01, shares**-2, scale=rates * shares**2))
+
+    assert misses(allowed).mean() < 0.01 < misses(plain).mean() - SIGMAS * stats.sem(misses(plain))
+
+
+def test_slow_drift_leaves_few_independent_stretches():
+    log = LinkLog(file=drifting(np.random.default_rng(8), 10, 0.3, over=2000.0)).events
+    found = drift_over(log, 100.0)
+    assert found.stretches > 190 and found.independent < 40
+
+
+def test_a_log_that_is_too_short_or_too_wild_says_so_and_its_lines_still_load():
+    times = drifting(np.random.default_rng(9), 40, 2.0)
+    with pytest.warns(qn.QnetsimWarning) as caught:
+        fit = qn.fit(times, over="1 d")
+    assert [str(warning.message) for warning in caught] == list(fit.warnings)
+    assert "too short" in fit.warnings[-2] and "100% at most" in fit.warnings[-1]
+    source = LinkLog(file='a "b"\x1b\\é.csv', run="day,2", pause="1 h")
+    lines = scenario_lines(fit.to_dict(), source)
+    pasted = qn.Session(**demand(**tomllib.loads("\n".join(lines))))
+    assert (pasted.rate, pasted.rate_uncertainty) == (pytest.approx(fit.rate, rel=1e-5), 1)
+    assert qn.Session(**demand(**tomllib.loads(lines[-1].removeprefix("# ")))).link_log == source
+
+
+def test_the_command_prints_the_fit_and_draws_it():
+    log = ROOT / "scenarios" / "link_log.csv"
+    fit = qn.fit(log, run="run", over="20 min")
+    assert json.loads(cli("fit", log, "--run", "2", "--over", "20min", "--json").stdout) == fit.to_dict()
+    assert fit.to_frame().set_index("over").rate_uncertainty[1200] == fit.rate_uncertainty
+    rate, gaps = qn.plot_fit(fit, figure=Figure()).axes
+    assert rate.patches[0].get_data().values.mean() == pytest.approx(fit.rate, rel=0.02)
+    assert gaps.patches[0].get_data().values.sum() == fit.gaps
+
+
+def test_a_session_is_fitted_at_its_own_length_unless_it_gives_the_figures():
+    times = drifting(np.random.default_rng(10), 1000, 0.3)
+    rate, short, _ = fitted_link(session(times, instances=10))
+    _, long, _ = fitted_link(session(times, instances=1600))
+    assert rate == qn.fit(times).rate
+    # Over j stretches the spread is 0.3/√j, and 1,600 packets take from 16 to 20 of them.
+    assert short == pytest.approx(0.3, rel=0.15) and long == pytest.approx(0.3 / np.sqrt(18), rel=0.35)
+    assert fitted_link(session(times, instances=10, rate_uncertainty=0))[:2] == (rate, 0)
+    assert fitted_link(session(times, instances=10, rate=1.9))[:2] == (1.9, pytest.approx(short, rel=0.05))
+
+
+def test_what_a_log_cannot_support_is_said():
+    rng = np.random.default_rng(11)
+    times = drifting(rng, 200, 0)
+
+    def notes(log, **keys):
+        return " ".join(fitted_link(session(log, **keys))[2])
+
+    assert notes(times, service_error=0.1) == ""
+    assert "too short to check" in notes(times)
+    assert "too short to support" in notes(times, instances=30_000)
+    assert "planned for 3 Hz" in notes(times, rate=3)
+    assert "fell to 0%" in notes(times[(times < 5000) | (times > 5250)])
+    assert "come in bursts" in notes(np.append(times, times + rng.exponential(0.01, len(times))), links=2, window=0.1)
