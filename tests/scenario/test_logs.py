@@ -68,6 +68,8 @@ FORMS = {
     "joined files": PLAIN.replace("\n30,", "\nid,time (s),detector\n30,"),
     "saved twice": PLAIN + PLAIN,
     "padded with zeros": PLAIN + "\0" * 50,
+    "a unit for a name": numbers("{ms},1", "herald_ms,ch"),
+    "pandas without names": numbers("{i},{s:.3f}", ",0"),
     "newest first": "".join(reversed(numbers("{s:.3f}").splitlines(keepends=True))),
     "unsorted": "\n".join(sorted(numbers("{s:.3f}").split(), key=lambda cell: cell[::-1])),
     "other times beside": numbers("{s:.3f},0.{i},{i}", "time,wait_time,run"),
@@ -138,7 +140,7 @@ def test_picoseconds_survive_a_large_origin(origin):
         (PLAIN, {"time": "detector"}, "holds 'A'"),
         (PLAIN.replace("\n20,", "\n20,1x"), {}, "line 22: '1x"),
         (PLAIN.replace("\n20,", "\n19,inf,A\n20,"), {}, "line 22: 'inf'"),
-        (PLAIN.replace(",A\n3,", ',"A\n3,'), {}, "quotation mark"),
+        (PLAIN.replace(",A\n55,", ',"A\n55,'), {}, "quotation mark"),
         (numbers("{s:.3f},{ms}", "start_time,end_time"), {}, "could each be the time"),
         (numbers("{big}"), {}, "too large for seconds"),
         (numbers("{ms}", "time (ticks)"), {}, "give unit"),
@@ -146,6 +148,9 @@ def test_picoseconds_survive_a_large_origin(origin):
         ("gap (s)\n3.5\n0.2\n1.7\n0.9\n4.1\n", {}, "gaps between events"),
         ("timestamp\n45727.40\n45727.43\n", {}, "spreadsheet's date"),
         ("\x01\x02\x03\0\x04 12", {}, "is not a text"),
+        ("minute,second\n1,2.5\n1,7.5\n2,9.5\n", {}, "could each be the time"),
+        ("1.5,2.5,7\n", {}, "one event on each line"),
+        ("1e-320\n2e-320\n", {}, "check the unit"),
         ("12,5\n13,75\n", {}, "two columns, or one number"),
         ("time,channel\n12,5,1\n13,75,1\n", {}, "commas mark decimals"),
         ('time,n\n"1,234",1\n"2,500",1\n', {}, "decimals or thousands"),
@@ -240,6 +245,7 @@ def test_what_would_bias_the_rate_is_pointed_out():
     assert "restarted" in notes(np.append(first, second))
     assert "ordinary gaps were cut out" in notes(first, pause=3)
     assert "runs are short" in notes({"time": first, "run": first // 10}, run="run")
+    assert "mark some as failures" in notes({"time": first, "success": second % 1 < 0.5})
     assert "read as seconds" in read(FORMS["bare"]).notes[0]
     assert read(FORMS["empty cells"]).notes == ("3 rows had no time, and did not count.",)
 

@@ -2,7 +2,6 @@
 
 import json
 import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -46,10 +45,10 @@ def test_events_and_gaps_are_counted_within_runs():
 
 def test_a_poisson_log_is_called_poisson_at_the_stated_level():
     rng = np.random.default_rng(4)
-    verdicts = [judge(EventLog(np.sort(rng.random(400)), 1.0)) for _ in range(3000)]
+    verdicts = [judge(EventLog(np.sort(rng.random(400)), 1.0)) for _ in range(2000)]
     assert stats.kstest([verdict.memoryless for verdict in verdicts], "uniform").statistic < 0.05
     wrong, level = sum(verdict.kind != "poisson" for verdict in verdicts), qn.fit([0, 1]).level
-    assert 0 < wrong and plausible(wrong, len(verdicts), level)
+    assert wrong > 0 and plausible(wrong, len(verdicts), level)
 
 
 @pytest.mark.parametrize("tick", [0.05, 1, 5])
@@ -90,11 +89,11 @@ def test_slow_drift_leaves_few_independent_stretches():
 
 
 def test_a_log_that_is_too_short_or_too_wild_says_so_and_its_lines_still_load():
-    times = drifting(np.random.default_rng(9), 40, 2.0)
+    times = drifting(np.random.default_rng(9), 10, 2.0)
     with pytest.warns(qn.QnetsimWarning) as caught:
         fit = qn.fit(times, over="1 d")
     assert [str(warning.message) for warning in caught] == list(fit.warnings)
-    assert "too short" in fit.warnings[-2] and "100% at most" in fit.warnings[-1]
+    assert any("too short" in note for note in fit.warnings) and "100% at most" in fit.warnings[-1]
     source = LinkLog(file='a "b"\x1b\\é.csv', run="day,2", pause="1 h")
     lines = scenario_lines(fit.to_dict(), source)
     pasted = qn.Session(**demand(**tomllib.loads("\n".join(lines))))

@@ -10,6 +10,8 @@ from qnetsim.scenario.logs.sheets import Sheet
 
 # A column is in order if at most this share of its steps go the other way.
 _STRAY_SHARE = 0.1
+_FLAG_WORD = re.compile(r"success\w*|succeeded|herald(?:ed)?|valid|ok|status")
+_FAILED = {"0", "false", "no", "fail", "failed", "failure"}
 
 
 def label(sheet: Sheet, index: int) -> str:
@@ -54,6 +56,16 @@ def time_columns(sheet: Sheet, given: Column | None, runs: list[int]) -> list[in
     return [index]
 
 
+def flag_notes(sheet: Sheet) -> list[str]:
+    """A log of all attempts, with a column for their outcome, would give the rate of the attempts."""
+    return [
+        f"Every row was counted as an event, though {label(sheet, index)} seems to mark some as failures; "
+        "remove those that are."
+        for index, (name, column) in enumerate(zip(sheet.names, sheet.sample, strict=True))
+        if any(map(_FLAG_WORD.fullmatch, cells.words(name))) and _FAILED & {cell.casefold() for cell in column}
+    ]
+
+
 def _plain_choice(sheet: Sheet, kinds: list[str], runs: list[int]) -> int:
     """Dates come first, then numbers that are named as times, then the only numbers that rise as times do."""
     filled = [index for index, kind in enumerate(kinds) if kind != "empty" and index not in runs]
@@ -64,9 +76,10 @@ def _plain_choice(sheet: Sheet, kinds: list[str], runs: list[int]) -> int:
     numbers = [index for index in usable if kinds[index] == "number"]
     rising = [index for index in numbers if _in_order(sheet.sample[index]) and not _counts(sheet.sample[index])]
     named = [index for index in numbers if cells.names_a_time(sheet.names[index])]
-    named = named or [index for index in numbers if cells.unit_in(sheet.names[index]) not in (None, "d")]
     if named and rising:
         named = [index for index in named if index in rising] or sorted(named + rising)
+    # Several columns that are named by a unit alone, such as minute and second, are parts of one time.
+    named = named or [index for index in numbers if cells.unit_in(sheet.names[index]) not in (None, "d")]
     moments = [index for index in usable if kinds[index] in ("moment", "clock")]
     moments = [index for index in moments if len(set(sheet.sample[index])) > 1 or not named]
     found = moments or named or rising

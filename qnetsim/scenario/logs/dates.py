@@ -17,10 +17,8 @@ from qnetsim.scenario.logs.events import Times
 
 _DAY, _NANO = 86_400, 10**9
 _ORDERS = ("day_first", "month_first")
-_PARTS = (
-    r"^(?:(?P<day>[^:]*?)[Tt _,]+)?(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)"
-    r"(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?\s*(?P<rest>(?:[^\d.,:].*)?|\d{4})$"
-)
+_SECONDS = r"^(?P<before>[^:]*:\d\d):(?P<seconds>(?:[0-5]\d|60)(?:[.,]\d+)?)(?P<after>(?:[^\d].*)?)$"
+_PARTS = re.compile(r"(?:(?P<day>[^:]*?)[Tt _,]+)?(?P<hour>\d{1,6}):(?P<minute>[0-5]\d)(?!\d)\s*(?P<rest>.*)")
 _REST = re.compile(
     r"(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>[a-z]{1,5})?\s*"
     r"(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\s*(?P<year>\d{4})?"
@@ -77,24 +75,31 @@ class Dates:
         return times if self._dated else _past_midnight(times, notes)
 
     def _add_any(self, text: pa.Array) -> None:
-        # Some programs write midnight as a date alone.
-        timed = pc.if_else(pc.match_substring(text, ":"), text, pc.binary_join_element_wise(text, "00:00", " "))
-        parts = pc.extract_regex(timed, _PARTS)
-        if parts.null_count:
-            raise BadCell(text.filter(parts.is_null())[0].as_py(), _UNREADABLE)
-        # A log has few different days and zones, so Python reads each once.
-        coded = pc.binary_join_element_wise(parts.field("day"), parts.field("rest"), "\n").dictionary_encode()
-        codes, settings = coded.indices.to_numpy(), []
-        for key, row in zip(coded.dictionary.to_pylist(), np.unique(codes, return_index=True)[1], strict=True):
-            settings.append(self._setting(key, text[row].as_py()))
-        hour, minute, second = (_whole(parts.field(name)) for name in ("hour", "minute", "second"))
-        half = np.array([setting.half for setting in settings])[codes]
-        if self._dated and (late := hour > np.where(half < 0, 24, 12)).any():
-            raise BadCell(text[int(late.argmax())].as_py(), _UNREADABLE)
-        clock = np.where(half < 0, hour, hour % 12 + 12 * half) * 3600 + minute * 60 + second
-        fraction = pc.binary_join_element_wise("0", parts.field("fraction"), ".").cast(pa.float64()).to_numpy()
-        starts = {order: np.array([getattr(s, order) for s in settings], np.int64)[codes] for order in self._parts}
-        self._keep({order: start + clock for order, start in starts.items()}, fraction)
+        """A long log has far fewer minutes than rows, so the seconds are cut out and each minute is read once."""
+        minutes, seconds = _cut_seconds(text)
+        coded = minutes.dictionary_encode()
+        codes = coded.indices.to_numpy()
+        rows = np.empty(len(coded.dictionary), dtype=np.int64)
+        rows[codes[::-1]] = np.arange(len(codes))[::-1]
+        starts = self._read_minutes(coded.dictionary.to_pylist(), text.take(rows).to_pylist())
+        whole = np.floor(seconds)
+        self._keep({order: start[codes] + whole.astype(np.int64) for order, start in starts.items()}, seconds - whole)
+
+    def _read_minutes(self, minutes: list[str], cells: list[str]) -> dict[str, NDArray[np.int64]]:
+        """When each minute starts, in each order that still fits."""
+        settings, clocks = [], []
+        for minute, cell in zip(minutes, cells, strict=True):
+            # Some programs write midnight as a date alone.
+            if not (parts := _PARTS.fullmatch(minute if ":" in minute else f"{minute} 00:00")):
+                raise BadCell(cell, _UNREADABLE)
+            settings.append(setting := self._setting(f"{parts['day'] or ''}\n{parts['rest']}", cell))
+            hour = int(parts["hour"])
+            if self._dated and hour > (24 if setting.half < 0 else 12):
+                raise BadCell(cell, _UNREADABLE)
+            clocks.append(
+                3600 * (hour if setting.half < 0 else hour % 12 + 12 * setting.half) + 60 * int(parts["minute"])
+            )
+        return {order: np.array([getattr(s, order) for s in settings], np.int64) + clocks for order in self._parts}
 
     def _setting(self, key: str, cell: str) -> _Setting:
         """Read a day and zone, and give up each order that they rule out."""
@@ -117,8 +122,18 @@ class Dates:
             self._parts[order].append(last)
 
 
-def _whole(digits: pa.Array) -> NDArray[np.int64]:
-    return pc.utf8_lpad(digits, 1, "0").cast(pa.int64()).to_numpy()
+def _cut_seconds(text: pa.Array) -> tuple[pa.Array, Times]:
+    """The cells without their seconds, and those seconds."""
+    parts = pc.split_pattern(text, ":", max_splits=2)
+    with suppress(pa.ArrowInvalid):  # most cells end in their seconds, and need no regular expression
+        seconds = pc.replace_substring(pc.list_element(parts, 2), ",", ".").cast(pa.float64()).to_numpy()
+        minutes = pc.binary_join_element_wise(pc.list_element(parts, 0), pc.list_element(parts, 1), ":")
+        if seconds.min() >= 0 and seconds.max() < 61 and pc.all(pc.match_substring_regex(minutes, r":\d\d$")).as_py():
+            return minutes, seconds
+    found = pc.extract_regex(text, _SECONDS)
+    cut = pc.binary_join_element_wise(found.field("before"), found.field("after"), "")
+    digits = pc.if_else(found.is_valid(), pc.replace_substring(found.field("seconds"), ",", "."), "0")
+    return pc.if_else(found.is_valid(), cut, text), digits.cast(pa.float64()).to_numpy()
 
 
 @lru_cache(maxsize=4096)

@@ -35,11 +35,13 @@ class Layout:
     skipped: int
     rows: list[list[str]]
 
+    def is_row(self, line: str) -> bool:
+        return _is_row(split(line, self.separator), self.kinds)
+
     def is_footer(self, line: str) -> bool:
         """Whether a line near the end is a remark or a total, and no row."""
-        row = split(line, self.separator)
         total = bool(_SUMMARY.match(line)) and not any(_SUMMARY.match(other[0]) for other in self.rows[:1])
-        return total or not _is_row(row, self.kinds)
+        return total or not self.is_row(line)
 
 
 def find_layout(lines: list[str], *, columns_named: bool) -> Layout:
@@ -48,7 +50,9 @@ def find_layout(lines: list[str], *, columns_named: bool) -> Layout:
     The last of them show the separator and what each column holds. The rows start at the first line that fits that.
     """
     typical = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
-    typical = ([line for line in typical if not cells.names_a_time(line.replace("T", " "))] or typical)[-_TYPICAL:]
+    typical = ([line for line in typical if not cells.names_a_time(re.sub(r"(?<=\d)T", " ", line))] or typical)[
+        -_TYPICAL:
+    ]
     if not typical:
         raise InputError("holds no times" if any(line.strip() for line in lines) else "is empty")
     separator = _separator(typical, lines, columns_named)
@@ -91,7 +95,7 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
         if usual(f".*[{separator}].*") and not (separator == "\t" and usual(r".*(,\t|\t,).*")):
             return separator
     if usual(".*,.*") and not usual(rf"(?i){cells.DATE},? \d+:[^,]*"):
-        headers = [line for line in lines[: lines.index(typical[0])] if cells.names_a_time(line)]
+        headers = [line for line in lines[: lines.index(typical[0])] if _may_be_header(line)]
         if (headers and "," in headers[-1]) or not (usual(_DECIMAL_COMMAS) or usual(_CLOCK_COMMA)):
             return ","
         proof = headers or any(re.search(r",0\d", line) for line in bare)
@@ -108,6 +112,11 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
     return SPACES
 
 
+def _may_be_header(line: str) -> bool:
+    two_names = re.fullmatch(r"[^\W\d]\w*,[^\W\d]\w*", line.strip().replace('"', ""))
+    return bool(two_names or cells.names_a_time(line) or (re.match(r"\D", line) and cells.unit_in(line)))
+
+
 def _is_row(row: list[str], kinds: list[str]) -> bool:
     """Whether most of the cells that should hold a value do so."""
     found = [(cell, cells.kind(cell), kind) for cell, kind in zip(row, kinds, strict=False)]
@@ -118,6 +127,10 @@ def _is_row(row: list[str], kinds: list[str]) -> bool:
 
 def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
     fitting = [number for number, row in enumerate(rows[: HEAD_LINES - _TYPICAL]) if _is_row(row, kinds)]
+    if len(fitting) > 1 and rows[0] == ["", *map(str, range(len(kinds) - 1))]:  # pandas, for columns without names
+        return 1
+    if len(fitting) == 1 and len(kinds) > 1:
+        raise InputError("has only one row; write one event on each line")
     if not fitting:
         raise InputError("holds no times: no column has numbers, or dates with a time of day")
     for number, row in enumerate(rows[: fitting[: _LOOKALIKES + 1][-1]]):

@@ -22,6 +22,8 @@ from qnetsim.version import FORMAT
 
 # A column with more different values than this numbers the rows, and its labels would fill the memory.
 _MOST_RUNS = 500_000
+# The cells from which the way of writing times is judged.
+_SAMPLE = 200
 _DATED = ("moment", "clock", "date")
 
 
@@ -71,7 +73,6 @@ def _as_it_is(log: EventLog, how: Options) -> EventLog:
 def _read(sheet: Sheet, how: Options, notes: list[str], *, in_file: bool = True) -> EventLog:
     run_at = [columns.locate(sheet, column, "run") for column in how.run or ()]
     time_at = columns.time_columns(sheet, how.time, run_at)
-    name, sample = sheet.names[time_at[-1]], sheet.sample[time_at[-1]]
     # Files that were joined repeat their title and header.
     headings = [layout.split(line, sheet.separator) for line in sheet.title]
     ignored = {row[time_at[-1]] for row in headings if len(row) > time_at[-1]}
@@ -85,15 +86,14 @@ def _read(sheet: Sheet, how: Options, notes: list[str], *, in_file: bool = True)
             runs.add(batch[len(time_at) :], present)
             if len(times):
                 timed += len(times)
-                if pa.types.is_string(times.type) and cells.column_kind(sample or [times[0].as_py()]) in _DATED:
-                    reader = reader or Dates(how.dates)
-                reader = reader or Numbers(name, sample, sheet.title, sheet.separator, how.unit)
+                reader = reader or _reader_for(times, sheet, time_at[-1], how)
                 reader.add(times)
     except cells.BadCell as error:
         line = sheet.line_of(error.cell)
         raise error.within(f"line {line}" if line else columns.label(sheet, time_at[-1])) from None
     if reader is None:
         raise InputError("holds no times")
+    notes += columns.flag_notes(sheet)
     if timed < rows:
         notes.append(f"{counted(rows - timed, 'row')} had no time, and did not count.")
     seconds = reader.seconds(notes, in_file=in_file) if isinstance(reader, Numbers) else reader.seconds(notes)
@@ -102,6 +102,14 @@ def _read(sheet: Sheet, how: Options, notes: list[str], *, in_file: bool = True)
     del reader
     pa.default_memory_pool().release_unused()
     return splice(seconds, runs.numbers(), how.pause, notes, source)
+
+
+def _reader_for(first: pa.Array, sheet: Sheet, index: int, how: Options) -> Numbers | Dates:
+    sample = first[:_SAMPLE].to_pylist() if pa.types.is_string(first.type) else []
+    dated = cells.column_kind(sample) in _DATED
+    if how.unit and (dated or pa.types.is_temporal(first.type)):
+        raise InputError(f"unit: has no effect, as {columns.label(sheet, index)} holds dates or times of day")
+    return Dates(how.dates) if dated else Numbers(sheet.names[index], sample, sheet.title, sheet.separator, how.unit)
 
 
 def _present(parts: list[pa.Array], ignored: set[str]) -> tuple[pa.Array, pa.Array]:
@@ -120,9 +128,12 @@ def _present(parts: list[pa.Array], ignored: set[str]) -> tuple[pa.Array, pa.Arr
 
 def _text(column: pa.Array) -> pa.Array:
     try:
-        return pc.utf8_trim(column.cast(pa.string()).fill_null(""), cells.PADDING)
+        text = column.cast(pa.string()).fill_null("")
     except pa.ArrowException:
         raise InputError(f"a column of {column.type} holds neither times nor the names of runs") from None
+    if pc.all(pc.string_is_ascii(text)).as_py():  # several times faster
+        return pc.ascii_trim(text, cells.PADDING.encode("ascii", "ignore").decode())
+    return pc.utf8_trim(text, cells.PADDING)
 
 
 class _RunNumbers:
@@ -138,7 +149,8 @@ class _RunNumbers:
             return
         labels = []
         for index, text in enumerate(map(_text, batch)):
-            text = pc.fill_null_forward(pc.if_else(pc.equal(text, ""), None, text)).fill_null(self._above[index])
+            if pc.any(empty := pc.equal(text, "")).as_py():
+                text = pc.fill_null_forward(pc.if_else(empty, None, text)).fill_null(self._above[index])
             self._above[index] = text[-1].as_py()
             labels.append(text.filter(present))
         coded = pc.binary_join_element_wise(*labels, "\n").dictionary_encode()

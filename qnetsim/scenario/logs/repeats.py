@@ -24,6 +24,8 @@ _MARGIN, _SIGMAS = 1.15, 5
 _NO_CHANCE = 12
 # A file that goes back in time more often than this is no chain of exports.
 _MOST_EXPORTS = 1000
+# The clock is mentioned once this share of the events share a tick.
+_NOTABLE = 1e-3
 
 
 def exported_twice(times: Times, runs: NDArray[np.int32] | None) -> Mask:
@@ -68,7 +70,7 @@ def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str]:
         f"The clock ticks every {format_time(tick)}, so {kept:,} repeated {'time was' if kept == 1 else 'times were'} "
         "kept as events, and each event was placed at random in its tick. Shorter gaps than a tick are not measured."
     )
-    return _spread(gaps, real, tick, random), live, dropped, note
+    return _spread(gaps, real, tick, random), live, dropped, note if kept >= _NOTABLE * len(gaps) else ""
 
 
 def _without_multiples(repeat: Mask) -> Mask:

@@ -25,6 +25,7 @@ Batches = Iterator[list[pa.Array]]
 _BATCH_ROWS, _SAMPLE_ROWS = 262_144, 200
 # A text file may end in this many lines of remarks or totals.
 _FOOTER_LINES = 5
+_UNITS = ("s", "ms", "us", "ns")  # of Arrow's durations
 
 
 @dataclass(frozen=True)
@@ -115,21 +116,21 @@ def _columns(text: str, layout: Layout, wanted: list[int]) -> list[pa.Array]:
         )
     except pa.ArrowInvalid:
         return _ragged_columns(text, layout, wanted)
-    columns = [table[names[index]].combine_chunks() for index in wanted]
-    if '"' in text and table.num_rows < text.count("\n") / 2:
-        raise InputError("has a quotation mark that is not closed, so that many lines are read as one cell")
-    return columns
+    if '"' in text and table.num_rows < text.strip("\n").count("\n") + 1:
+        return _ragged_columns(text, layout, wanted)
+    return [table[names[index]].combine_chunks() for index in wanted]
 
 
 def _ragged_columns(text: str, layout: Layout, wanted: list[int]) -> list[pa.Array]:
-    """Arrow takes only rows of one length, so a block with others goes through Python's slower reader."""
+    """Python's slower reader, for rows of unequal length and for cells that run over several lines."""
     assert layout.separator is not None
     try:
         rows = [row for row in csv.reader(io.StringIO(text), delimiter=layout.separator, skipinitialspace=True) if row]
     except csv.Error:
-        rows = []
-    if len(rows) < len(re.findall(r"\n.", text)) / 2 or not rows:
-        raise InputError("has a quotation mark that is not closed, so that many lines are read as one cell")
+        raise InputError("has a quotation mark that is never closed") from None
+    for cell in (cell for row in rows for cell in row if "\n" in cell) if '"' in text else ():
+        if layout.is_row(line := cell.split("\n")[1]):
+            raise InputError(f"a quotation mark is left open on the line before {line[:60]!r}")
     return [pa.array([row[index] if index < len(row) else "" for row in rows], pa.string()) for index in wanted]
 
 
@@ -162,6 +163,9 @@ def _sized(values: Any) -> Any:
 
 
 def _as_array(column: Any) -> pa.Array:
+    if isinstance(column, np.ndarray) and column.dtype.kind == "m" and np.datetime_data(column.dtype)[0] not in _UNITS:
+        unit = np.datetime_data(column.dtype)[0]
+        raise InputError(f"durations in {unit!r} are not read; give plain numbers with unit, or durations in ns")
     try:
         array = column if isinstance(column, pa.Array | pa.ChunkedArray) else pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError):  # mixed types, or integers past 64 bits

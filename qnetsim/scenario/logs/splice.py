@@ -47,9 +47,9 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     notes += _suspected_pauses(gaps)
     axis = np.concatenate([[0.0], np.cumsum(gaps, out=gaps)])
     live_time = max(axis[-1], np.nextafter(axis[-2], math.inf))
+    if len(gaps) > _LARGEST * live_time:
+        raise InputError(f"its rate is over {_LARGEST:g} Hz; check the unit of its times")
     rate = len(gaps) / live_time
-    if rate > _LARGEST:
-        raise InputError(f"its rate is {rate:.3g} Hz; check the unit of its times")
     if pause is not None and paused.any() and rate * pause * math.exp(-rate * pause) > _NOTABLE:
         notes.append(
             f"A pause of {format_time(pause)} is only {rate * pause:.1f} mean gaps, so ordinary gaps were cut out too "
@@ -78,7 +78,7 @@ def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[T
     del steps
     if runs is None:
         times.sort()
-    else:
+    elif np.any(times[1:] < times[:-1]) or np.any(runs[1:] < runs[:-1]):
         order = np.lexsort((times, _rank_runs(times, runs)[runs]))
         times, runs = times[order], runs[order]
         within = runs[1:] == runs[:-1]
