@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import qnetsim as qn
 from qnetsim.cli.options import Force, Json, text
 from qnetsim.cli.shared import finish, given
 
@@ -27,7 +28,6 @@ def fit(
 ) -> None:
     """Fit a link's rate and its uncertainty to a log of measured times."""
     from qnetsim.scenario.logs.source import LinkLog
-    from qnetsim.studies.fit import fit as fit_log
     from qnetsim.views.tables.fit import fit_tables, scenario_lines
 
     if plot:
@@ -37,7 +37,7 @@ def fit(
 
         style.check_image(plot, force=force)
     how = given(time=time, run=run, pause=pause, unit=unit, dates=dates)
-    result = fit_log(log, over=over, **how)
+    result = qn.fit(log, over=over, **how)
     if plot:
         figure = Figure(figsize=fit_plot.SIZE, layout="constrained")
         style.save(fit_plot.plot_fit(result, figure=figure), plot, force=force)
