@@ -75,7 +75,7 @@ def _encoding(head: bytes) -> str:
 def _last_break(text: str) -> int:
     """Where the last whole row ends: after a newline that is, if possible, outside quotes."""
     last = end = text.rfind("\n") + 1 or text.rfind("\r") + 1
-    open_quote = text.count('"', 0, end) % 2
+    open_quote = text.count('"', 0, end) % 2 if '"' in text else 0
     while open_quote and 0 < end > last - _LONGEST_LINE // 2:
         start = text.rfind("\n", 0, end - 1) + 1
         open_quote, end = (open_quote + text.count('"', start, end)) % 2, start

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from functools import lru_cache
 
 from qnetsim.errors import InputError
 
@@ -41,6 +42,7 @@ _GAP_WORD = re.compile(r"gaps?|dt|δt|delta|diff|intervals?|inter(?:arrival)?|wa
 _COUNT_WORD = re.compile(r"ticks?|cycles?|samples?|bins?|clocks|counts|frames?|attempts?|fs")
 
 
+@lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
     """One of empty, clock, moment (a date and a clock), date, number and text."""
     cell = cell.strip(PADDING)

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import islice
 
 from qnetsim.errors import InputError
 from qnetsim.scenario.logs import cells
@@ -49,10 +50,8 @@ def find_layout(lines: list[str], *, columns_named: bool) -> Layout:
 
     The last of them show the separator and what each column holds. The rows start at the first line that fits that.
     """
-    typical = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)]
-    typical = ([line for line in typical if not cells.names_a_time(re.sub(r"(?<=\d)T", " ", line))] or typical)[
-        -_TYPICAL:
-    ]
+    typical = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)][-_TYPICAL:]
+    typical = [line for line in typical if not cells.names_a_time(re.sub(r"(?<=\d)T", " ", line))] or typical
     if not typical:
         raise InputError("holds no times" if any(line.strip() for line in lines) else "is empty")
     separator = _separator(typical, lines, columns_named)
@@ -95,7 +94,7 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
         if usual(f".*[{separator}].*") and not (separator == "\t" and usual(r".*(,\t|\t,).*")):
             return separator
     if usual(".*,.*") and not usual(rf"(?i){cells.DATE},? \d+:[^,]*"):
-        headers = [line for line in lines[: lines.index(typical[0])] if _may_be_header(line)]
+        headers = [line for line in lines[: lines.index(typical[0])] if not line[:1].isdigit() and _may_be_header(line)]
         if (headers and "," in headers[-1]) or not (usual(_DECIMAL_COMMAS) or usual(_CLOCK_COMMA)):
             return ","
         proof = headers or any(re.search(r",0\d", line) for line in bare)
@@ -126,14 +125,14 @@ def _is_row(row: list[str], kinds: list[str]) -> bool:
 
 
 def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
-    fitting = [number for number, row in enumerate(rows[: HEAD_LINES - _TYPICAL]) if _is_row(row, kinds)]
+    fitting = list(islice((number for number, row in enumerate(rows) if _is_row(row, kinds)), _LOOKALIKES + 1))
     if len(fitting) > 1 and rows[0] == ["", *map(str, range(len(kinds) - 1))]:  # pandas, for columns without names
         return 1
     if len(fitting) == 1 and len(kinds) > 1:
         raise InputError("has only one row; write one event on each line")
     if not fitting:
         raise InputError("holds no times: no column has numbers, or dates with a time of day")
-    for number, row in enumerate(rows[: fitting[: _LOOKALIKES + 1][-1]]):
+    for number, row in enumerate(rows[: fitting[-1]]):
         is_header = len(row) >= len(kinds) and all(cells.kind(cell) in ("text", "empty") for cell in row)
         if is_header and any(map(cells.names_a_time, row)):
             return next(later for later in fitting if later > number)

@@ -87,7 +87,7 @@ def _bodies(path: Path, layout: Layout, notes: list[str]) -> Iterator[str]:
     for text in blocks(path):
         yield waiting
         waiting, to_skip = text.split("\n", to_skip)[-1], 0
-        if any(mark in waiting for mark in ("#", "%", "//")):
+        if any(mark[0] in waiting and mark in waiting for mark in ("#", "%", "//")):  # one character is found fastest
             waiting = re.sub(rf"(?m)^{layouts.COMMENT}(?!N/A).*\n?", "", waiting)
     lines = waiting.rstrip().rsplit("\n", _FOOTER_LINES)
     while len(lines) > 1 and layout.is_footer(lines[-1]):
