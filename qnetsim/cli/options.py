@@ -17,6 +17,8 @@ Strategy = Annotated[
     str | None, text(metavar="NAME", help="conservative, markov or guaranteed, in place of the file's.")
 ]
 Policy = Annotated[str | None, text(metavar="NAME", help="skip, resume or preempt, in place of the file's.")]
+Scheduler = Annotated[str | None, text(metavar="NAME", help="timetable or on_demand, in place of the file's.")]
+Objective = Annotated[str | None, text(metavar="NAME", help="last_end, mean_end or one_cycle, in place of the file's.")]
 Trials = Annotated[str | None, text(metavar="N", help="The number of trials.")]
 Seed = Annotated[str | None, text(metavar="S", help="The random seed.")]
 Workers = Annotated[str | None, text(metavar="N", help="Cores to use; all by default. Results do not depend on it.")]

@@ -1,17 +1,22 @@
 """The planner's entry point."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable
 
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.errors import InputError, QnetsimWarning
+from qnetsim.planning.cautions import plan_warnings
+from qnetsim.planning.cautions import session_warnings as session_warnings
 from qnetsim.planning.demand import Refused
+from qnetsim.planning.on_demand.admission import Admission
+from qnetsim.planning.refusals import with_advice
 from qnetsim.planning.result import Plan
-from qnetsim.planning.routing.options import route_options
+from qnetsim.planning.routing.options import Options, route_options
 from qnetsim.planning.routing.router import PathModel, Router, swap_chain
+from qnetsim.planning.schedulers import PLANNERS
 from qnetsim.planning.session_plan import Refusal, SessionPlan
-from qnetsim.planning.timetable.planner import plan_timetable
 from qnetsim.progress import progress_bar
+from qnetsim.scenario.checks import timetable_pins
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.table import overridden
 
@@ -24,16 +29,19 @@ def plan(
     path_model: PathModel = swap_chain,
     tables: Iterable[ViolationGrid] = (),
     progress: bool = False,
+    scheduler: str | None = None,
+    objective: str | None = None,
 ) -> Plan:
     """Route, admit and schedule a scenario's sessions, and predict how they will fare.
 
-    ``strategy`` and ``policy`` replace the scenario's own. ``path_model`` turns a route's hops
-    into a rate and a fidelity. A ``markov`` plan takes p_mv from any of ``tables`` that matches a
-    session. Each of the plan's ``warnings`` is also issued as a QnetsimWarning.
+    ``strategy``, ``policy``, ``scheduler`` and ``objective`` replace the scenario's own. ``path_model`` turns
+    a route's hops into a rate and a fidelity. A ``markov`` plan takes p_mv from any of ``tables`` that
+    matches a session. Each of the plan's ``warnings`` is also issued as a QnetsimWarning.
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"plan takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
-    if (schedule := overridden(scenario.schedule, strategy=strategy, policy=policy)) is not scenario.schedule:
+    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
+    if schedule is not scenario.schedule:
         scenario = scenario.replace(schedule=schedule)
     tables = tuple(tables)
     if tables and scenario.schedule.strategy != "markov":
@@ -63,36 +71,32 @@ def quiet_plan(
         advance(1)
     if tables and options and not any(option.direct.table for option in options):
         raise InputError("tables: none has the rate, window and links of any session")
-    results |= {result.name: result for result in plan_timetable(options, scenario.schedule, advance)}
+    decided = PLANNERS[scenario.schedule.scheduler].decide(options, scenario.schedule, advance)
+    results |= {result.name: result for result in decided}
+    results |= _explained([result for result in decided if isinstance(result, Refusal)], options, scenario)
     sessions = tuple(results[session.name] for session in scenario.sessions)
-    notes = (
-        f"session {s.name!r}: {note}"
-        for s in sessions
-        if isinstance(s, SessionPlan)
-        for note in session_warnings(s, scenario)
-    )
-    return Plan(scenario, sessions, (*(scenario.network.notes if scenario.network else ()), *notes))
+    return Plan(scenario, sessions, tuple(plan_warnings(sessions, scenario)))
 
 
-def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
-    session, strategy = planned.session, scenario.schedule.strategy
-    shortfall = planned.shortfall_probability
-    if shortfall is None and strategy == "guaranteed":
-        yield "the promise holds by a bound, but the resume chain is too coarse for point predictions here"
-    elif shortfall is None:
-        yield (
-            "no exact prediction holds for this schedule, so its service_error is not assured; a pinned "
-            "separation may leave a shared end node busy with another session, which causes skips"
+def _explained(refusals: list[Refusal], options: list[Options], scenario: Scenario) -> dict[str, Refusal]:
+    """Each refusal with its route and rate, and with a word if scheduling on demand would admit the demand."""
+    schedule, demands = scenario.schedule, {option.direct.session.name: option.direct for option in options}
+    on_demand: Collection[str] = ()
+    if refusals and schedule.scheduler != "on_demand" and not any(map(timetable_pins, scenario.sessions)):
+        last = max(demands[refusal.name].decided for refusal in refusals)
+        admission = Admission(schedule.replace(objective=None) if schedule.objective == "one_cycle" else schedule)
+        admission.decide([option for option in options if option.direct.decided <= last])
+        on_demand = admission.promises
+    explained = {}
+    for refusal in refusals:
+        demand, reason = demands[refusal.name], refusal.reason
+        explained[refusal.name] = Refusal(
+            name=refusal.name,
+            reason=with_advice(reason, 'scheduler = "on_demand" would admit it')
+            if refusal.name in on_demand
+            else reason,
+            rate=demand.law.rate,
+            rate_uncertainty=demand.uncertainty,
+            route=demand.route.nodes if demand.route else None,
         )
-    elif shortfall > session.service_error:
-        yield (
-            f"this {strategy} plan falls short with probability {shortfall:.3g}, above its service_error of "
-            f"{session.service_error:g}; the guaranteed strategy keeps the promise or refuses"
-        )
-    elif session.separation is not None and planned.effective_ingress > 0 and strategy != "guaranteed":
-        yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
-    yield from planned.notes
-    if session.min_fidelity and not scenario.network:
-        yield "min_fidelity is not checked, because only a [network] table gives links a fidelity"
-    if session.actual_rate not in (None, planned.rate):
-        yield f"predictions are for the planned {planned.rate:.6g} Hz; simulation runs at {session.actual_rate:.6g} Hz"
+    return explained

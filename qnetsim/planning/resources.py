@@ -3,6 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 
 def resources_of(ends: tuple[str, str], route: Sequence[str] | None) -> frozenset[str]:
     """The nodes of a route: two routes that share a link share its nodes too.
@@ -14,10 +17,7 @@ def resources_of(ends: tuple[str, str], route: Sequence[str] | None) -> frozense
 
 def connected(claims: Sequence[Iterable[str]]) -> list[list[int]]:
     """The indices of the claims, in sets that are joined by the names that they share. Each set is in order."""
-    users = defaultdict(list)
-    for index, names in enumerate(claims):
-        for name in names:
-            users[name].append(index)
+    users = _users(claims)
     groups, seen = [], set()
     for first in range(len(claims)):
         if first not in seen:
@@ -30,3 +30,20 @@ def connected(claims: Sequence[Iterable[str]]) -> list[list[int]]:
                     group += new
             groups.append(sorted(group))
     return groups
+
+
+def meeting(claims: Sequence[Iterable[str]]) -> NDArray[np.bool_]:
+    """Whether each two claims have a name in common. Each meets itself."""
+    matrix = np.eye(len(claims), dtype=bool)
+    for members in _users(claims).values():
+        if len(members) > 1:
+            matrix[np.array(members)[:, None], members] = True
+    return matrix
+
+
+def _users(claims: Sequence[Iterable[str]]) -> dict[str, list[int]]:
+    users = defaultdict(list)
+    for index, names in enumerate(claims):
+        for name in names:
+            users[name].append(index)
+    return users

@@ -6,7 +6,9 @@ from functools import cached_property
 from typing import Any
 
 from qnetsim.errors import InputError
+from qnetsim.planning.schedulers import PLANNERS
 from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.totals import plan_totals
 from qnetsim.scenario.model import Scenario
 from qnetsim.version import FORMAT, __version__
 
@@ -27,6 +29,11 @@ class Plan:
     def refused(self) -> tuple[Refusal, ...]:
         return tuple(session for session in self.sessions if isinstance(session, Refusal))
 
+    @cached_property
+    def totals(self) -> dict[str, float | None]:
+        """When all admitted sessions are done, beside the baseline and the physical limit. Times are seconds."""
+        return plan_totals(self.admitted)
+
     def __getitem__(self, name: str) -> SessionPlan:
         """The admitted session of that name."""
         name = self.scenario[name].name
@@ -43,6 +50,9 @@ class Plan:
             "name": self.scenario.name,
             "strategy": self.scenario.schedule.strategy,
             "policy": self.scenario.schedule.policy,
+            "scheduler": self.scenario.schedule.scheduler,
+            "objective": self.scenario.schedule.objective,
+            "totals": self.totals,
             "sessions": [session.to_dict() for session in self.sessions],
             "warnings": list(self.warnings),
         }
@@ -50,7 +60,7 @@ class Plan:
 
 def plan_from_dict(data: Mapping[str, Any], scenario: Scenario) -> Plan:
     """A stored plan exactly as it was made, whatever today's planner would choose."""
-    sessions = tuple(
-        SessionPlan.from_dict(row, scenario) if row["admitted"] else Refusal.from_dict(row) for row in data["sessions"]
-    )
+    admitted = [SessionPlan.from_dict(row, scenario) for row in data["sessions"] if row["admitted"]]
+    restored = iter(PLANNERS[scenario.schedule.scheduler].restore(admitted, scenario.schedule))
+    sessions = tuple(next(restored) if row["admitted"] else Refusal.from_dict(row) for row in data["sessions"])
     return Plan(scenario, sessions, tuple(data["warnings"]))

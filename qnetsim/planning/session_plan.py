@@ -1,12 +1,13 @@
 """What a plan says of one session. Times are seconds, rates hertz and shares fractions."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
 from qnetsim.analytic.completion import Timing
 from qnetsim.analytic.law import Law
+from qnetsim.errors import InputError
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook, tolerance
 from qnetsim.planning.timetable.outlook import timetable_outlook
@@ -16,6 +17,29 @@ from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 
 QUANTILES = ("0.05", "0.5", "0.95", "0.99")
+
+# What only a timetable has. On demand these are None.
+TIMETABLE_KEYS = (
+    "pga_duration",
+    "packet_probability",
+    "separation",
+    "pgas",
+    "cycle",
+    "gap",
+    "ingress",
+    "effective_ingress",
+    "service_time",
+    "link_time",
+    "service_time_reduction",
+    "service_time_saved",
+    "cycle_reduction",
+    "busiest_load",
+    "violation_probability",
+    "markov_pgas",
+    "markov_speedup",
+    "stationary_speedup",
+    "skip_penalty",
+)
 
 # A scheduler seldom needs these, so they are computed when first read.
 _WHEN_ASKED = ("shortfall_bounds", "session_time_quantiles", "wait", "rate_tolerance", "locc_tolerance")
@@ -36,6 +60,11 @@ class Baseline:
     link_time: float
     expected_session_time: float
     shortfall_probability: float
+
+    @property
+    def end(self) -> float:
+        """When its last PGA ends."""
+        return self.start + ((self.pgas - 1) * self.cycle + self.pga_duration)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,24 +95,24 @@ class SessionPlan:
     name: str
     admitted: Literal[True] = True
     reason: None = None
-    pga_duration: float
-    packet_probability: float
-    separation: float
-    pgas: int
+    pga_duration: float | None
+    packet_probability: float | None
+    separation: float | None
+    pgas: int | None
     start: float
-    cycle: float
+    cycle: float | None
     end: float
-    gap: float
-    ingress: float
-    effective_ingress: float
-    z_score: float
-    service_time: float
-    link_time: float
+    gap: float | None
+    ingress: float | None
+    effective_ingress: float | None
+    z_score: float | None
+    service_time: float | None
+    link_time: float | None
     physical_floor: float
-    service_time_reduction: float
-    service_time_saved: float
-    cycle_reduction: float
-    busiest_load: float
+    service_time_reduction: float | None
+    service_time_saved: float | None
+    cycle_reduction: float | None
+    busiest_load: float | None
     violation_probability: float | None
     markov_pgas: int | None
     markov_speedup: float | None
@@ -114,12 +143,20 @@ class SessionPlan:
 
     @property
     def timing(self) -> Timing:
+        if self.pga_duration is None or self.cycle is None:
+            raise InputError(f"session {self.name!r} is served on demand, so it has no PGA duration or cycle")
         return Timing(self.pga_duration, self.cycle, self.session.min_separation, self.session.instances)
 
     @cached_property
     def outlook(self) -> Outlook | None:
         """The law of this session's fate under its scheduler, if one holds."""
         return self._predict(self)
+
+    def with_outlook(self, predict: Callable[["SessionPlan"], Outlook | None]) -> Self:
+        """A copy, with any figures that were stored, that takes its predictions from ``predict``."""
+        copy = replace(self, _predict=predict)
+        vars(copy).update({key: vars(self)[key] for key in _WHEN_ASKED if key in vars(self)})
+        return copy
 
     @cached_property
     def wait(self) -> float:

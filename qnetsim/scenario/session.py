@@ -158,6 +158,12 @@ class Session(Table):
         """The window in seconds. A packet of one link needs none, so any length serves for it."""
         return self.window or 1.0
 
+    @property
+    def locc_range(self) -> tuple[float, float]:
+        """The shortest and the longest LOCC that is simulated, in seconds."""
+        actual = self.min_separation if self.actual_min_separation is None else self.actual_min_separation
+        return actual if isinstance(actual, tuple) else (actual, actual)
+
 
 _CLOCK = ("attempt_period", "attempt_probability")
 

@@ -55,10 +55,8 @@ class SessionSpec(NamedTuple):
     @property
     def locc(self) -> tuple[float, float]:
         """The shortest LOCC time, and by how much it can be longer."""
-        actual = self.session.actual_min_separation
-        if isinstance(actual, tuple):
-            return actual[0], actual[1] - actual[0]
-        return self.session.min_separation if actual is None else actual, 0.0
+        shortest, longest = self.session.locc_range
+        return shortest, longest - shortest
 
 
 class Decision(NamedTuple):

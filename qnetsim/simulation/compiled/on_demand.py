@@ -220,7 +220,10 @@ def run_trials(
                 scratch.open_queues[word] = scratch.waiting[word]
             for place in range(scratch.counts[_BLOCKERS]):
                 _close(scratch, scratch.states[scratch.blockers[place]].mask)
-            while (index := _oldest_request(sessions, scratch)) >= 0:
+            while True:
+                index = _oldest_request(sessions, scratch)
+                if index < 0:
+                    break
                 arrivals += _grant(sessions, results, streams, scratch, index, now, milestone, stop)
                 _close(scratch, scratch.states[index].mask)
     return arrivals

@@ -1,0 +1,47 @@
+"""A plan's warnings: where the result stands, but may not be what the user expects."""
+
+from collections.abc import Iterator, Sequence
+
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.units import format_time
+
+
+def plan_warnings(sessions: Sequence[SessionPlan | Refusal], scenario: Scenario) -> Iterator[str]:
+    schedule = scenario.schedule
+    yield from scenario.network.notes if scenario.network else ()
+    if schedule.control_delay and schedule.scheduler == "timetable":
+        yield "control_delay has no effect on a timetable, which the nodes know in advance"
+    if schedule.objective == "mean_end" and schedule.strategy != "guaranteed":
+        yield f"objective has no effect under the {schedule.strategy} strategy, which keeps the paper's round robin"
+    for planned in sessions:
+        if isinstance(planned, SessionPlan):
+            yield from (f"session {planned.name!r}: {note}" for note in session_warnings(planned, scenario))
+
+
+def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
+    session, strategy = planned.session, scenario.schedule.strategy
+    shortfall = planned.shortfall_probability
+    if shortfall is None and strategy == "guaranteed":
+        yield "the promise holds by a bound, but the resume chain is too coarse for point predictions here"
+    elif shortfall is None:
+        yield (
+            "no exact prediction holds for this schedule, so its service_error is not assured; a pinned "
+            "separation may leave a shared end node busy with another session, which causes skips"
+        )
+    elif shortfall > session.service_error:
+        yield (
+            f"this {strategy} plan falls short with probability {shortfall:.3g}, above its service_error of "
+            f"{session.service_error:g}; the guaranteed strategy keeps the promise or refuses"
+        )
+    elif session.separation is not None and planned.effective_ingress and strategy != "guaranteed":
+        yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
+    yield from planned.notes
+    if session.min_fidelity and not scenario.network:
+        yield "min_fidelity is not checked, because only a [network] table gives links a fidelity"
+    if session.actual_rate not in (None, planned.rate):
+        yield f"predictions are for the planned {planned.rate:.6g} Hz; simulation runs at {session.actual_rate:.6g} Hz"
+    if session.locc_range != (session.min_separation,) * 2:
+        simulated = " to ".join(dict.fromkeys(map(format_time, session.locc_range)))
+        longer = "" if session.locc_range[1] <= session.min_separation else ", which the promise does not cover"
+        yield f"predictions are for LOCC of {format_time(session.min_separation)}; simulation takes {simulated}{longer}"

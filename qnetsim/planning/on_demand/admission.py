@@ -1,0 +1,144 @@
+"""Deciding demands in time order. A demand is admitted only if every promise then still meets its expiry."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.on_demand.promises import Promise, Rivals
+from qnetsim.planning.on_demand.ranks import NEAR_TIE, Choice, choices
+from qnetsim.planning.resources import connected
+from qnetsim.planning.routing.balance import balanced_routes
+from qnetsim.planning.routing.options import Options
+from qnetsim.scenario.settings import Schedule
+
+LATEST_END = 3650 * 86400.0  # after its start; as for a timetable, a longer session practically never succeeds
+
+_BEST_CHECKED = 3  # choices that are checked exactly, best first
+_QUICKEST_CHECKED = 2  # and then, for a lone newcomer, those that would end it soonest
+_DOUBT = 1.5  # an estimate of the time needed can be this many times too long, for a few packets
+
+
+class _Case(NamedTuple):
+    """Newcomers that are connected by conflicts, and the ranks that were tried for them."""
+
+    demands: list[Demand]
+    rivals: Rivals
+    choices: list[Choice]
+
+
+class Admission:
+    """``promises`` ends up with each admitted session, and ``refused`` with each other demand's last chance."""
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._objective, self._delay = schedule.objective, schedule.control_delay
+        self.promises: dict[str, Promise] = {}
+        self.refused: dict[str, _Case] = {}
+        self._running: list[str] = []
+        self._at_node: dict[str, list[str]] = defaultdict(list)
+        self._now = 0.0
+
+    def decide(self, options: Sequence[Options], advance: Callable[[float], None] = lambda decided: None) -> None:
+        ordered = sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name))
+        for self._now, group in itertools.groupby(ordered, key=lambda option: option.direct.decided):
+            batch = list(group)
+            self._running = [name for name in self._running if self.promises[name].end > self._now]
+            for case in self._routed(batch):
+                self._admit(case)
+            # A demand that was refused early in the batch gets its answer from what is left at the end.
+            for name in (option.direct.session.name for option in batch if len(batch) > 1):
+                if name in self.refused:
+                    self._admit_all(self.refused.pop(name).demands)
+            advance(len(batch))
+
+    def earliest_end(self, name: str) -> float:
+        """The earliest end that a refused demand could have been promised."""
+        case = self.refused[name]
+        found = (case.rivals.promised(choice.ranks) for choice in _quickest(case))
+        return min(promises[-1].end for promises in found if all(map(_in_time, promises[:-1])))
+
+    def _routed(self, batch: list[Options]) -> list[_Case]:
+        """The cases on the fastest routes, unless detours admit more or improve the objective."""
+        committed: dict[str, float] = defaultdict(float)
+        for promise in map(self.promises.__getitem__, self._running):
+            share = min((promise.end - max(promise.resume, self._now)) / promise.needs, 1.0)
+            for node in promise.demand.resources:
+                committed[node] += share * self._link_time(promise.demand)
+        best = self._cases([option.direct for option in batch])
+        for demands in balanced_routes(batch, self._link_time, committed):
+            cases = self._cases(demands)
+            (late, *theirs), (were_late, *ours) = self._merit(cases), self._merit(best)
+            gains = theirs[0] * NEAR_TIE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * NEAR_TIE < ours[1])
+            best = cases if late < were_late or (late == were_late and gains) else best
+        return best
+
+    def _link_time(self, demand: Demand) -> float:
+        return demand.session.instances * (demand.law.mean + self._delay)
+
+    def _merit(self, cases: list[_Case]) -> tuple[float, float, float]:
+        """The newcomers that seem not to fit, then the objective and its tie-break over all running sessions."""
+        involved = {promise.demand.session.name for case in cases for promise in case.rivals.promises}
+        others = [self.promises[name].end - self._now for name in self._running if name not in involved]
+        last = max([*others, *(case.choices[0].last_end for case in cases)])
+        total = sum(others) + sum(case.choices[0].total for case in cases)
+        late = sum(len(case.demands) for case in cases if not case.choices[0].fits)
+        return (late, last, total) if self._objective == "last_end" else (late, total, last)
+
+    def _cases(self, demands: Sequence[Demand]) -> list[_Case]:
+        everyone = [*map(self.promises.__getitem__, self._running), *map(self._newcomer, demands)]
+        cases = []
+        for members in connected([promise.demand.resources for promise in everyone]):
+            running = [everyone[index] for index in members if index < len(self._running)]
+            if new := [everyone[index] for index in members[len(running) :]]:
+                rivals = Rivals(running, new, self._now, self._delay)
+                cases.append(_Case([p.demand for p in new], rivals, choices(rivals, self._objective, self._delay)))
+        return cases
+
+    def _newcomer(self, demand: Demand) -> Promise:
+        """A promise with no work yet. An earlier session may still keep one of the end nodes busy."""
+        free = self._now
+        for other in (self.promises[name] for node in demand.ends for name in self._at_node[node]):
+            if other.demand.decided < self._now:
+                last_packet = min(other.demand.session.expiry or other.end, self._now)
+                free = max(free, last_packet + other.demand.session.min_separation)
+        return Promise(demand, Fraction(0), free, free)
+
+    def _admit(self, case: _Case) -> None:
+        """Admit them all; or else the more urgent half, then the other, and so on down to single demands."""
+        lone = len(case.demands) == 1
+        hopeful = [c for c in _quickest(case) if c.lateness <= _DOUBT] if lone else case.choices[:1]
+        fitting = [choice for choice in case.choices[:_BEST_CHECKED] if choice.fits]
+        for choice in {id(c): c for c in fitting + hopeful if max(c.lateness, c.harm) <= _DOUBT}.values():
+            promises = case.rivals.promised(choice.ranks)
+            if all(map(_in_time, promises)):
+                return self._keep(promises, case.demands)
+        if lone:
+            self.refused[case.demands[0].session.name] = case
+            return None
+        urgent = sorted(case.demands, key=lambda demand: demand.expiry)
+        self._admit_all(urgent[: len(urgent) // 2])
+        return self._admit_all(urgent[len(urgent) // 2 :])
+
+    def _admit_all(self, demands: Sequence[Demand]) -> None:
+        for case in self._cases(demands):
+            self._admit(case)
+
+    def _keep(self, promises: list[Promise], newcomers: list[Demand]) -> None:
+        self.promises |= {promise.demand.session.name: promise for promise in promises}
+        for demand in newcomers:
+            self._running.append(demand.session.name)
+            for node in demand.ends:
+                self._at_node[node].append(demand.session.name)
+
+
+def _quickest(case: _Case) -> Iterator[Choice]:
+    """The choices that seem to end a lone newcomer soonest without harm, and the lowest rank, which harms nobody."""
+    yield from sorted((c for c in case.choices if c.harm <= 1), key=lambda c: c.own_end)[:_QUICKEST_CHECKED]
+    yield max(case.choices, key=lambda choice: choice.ranks[0])
+
+
+def _in_time(promise: Promise) -> bool:
+    return promise.end <= promise.demand.expiry and promise.needs <= LATEST_END and math.isfinite(promise.end)

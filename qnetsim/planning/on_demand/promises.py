@@ -1,0 +1,148 @@
+"""How the promised ends move when newcomers take their ranks among the sessions that are running.
+
+Every session starts when it is admitted, so all the spans in question contain the present. A session
+is therefore kept waiting from now until its ``resume``, and then needs the rest of its work. Its end
+moves by as much as those two grow.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from qnetsim.analytic.numerics import Floats
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.on_demand.work import Source, Work
+from qnetsim.planning.resources import meeting
+
+# The engines add up a session's packets one by one, and each addition may round up.
+_ROUNDING, _ROUNDING_PER_PACKET = 1e-12, 1e-15
+_FAR_HAZARD, _FAR_SCORE = math.log(1000), 3.09  # the 99.9% point
+
+
+class Promise(NamedTuple):
+    """An admitted session. A lower ``rank`` goes first; it is a fraction so that another always fits between two."""
+
+    demand: Demand
+    rank: Fraction
+    resume: float  # nothing of higher rank is in its way after this
+    end: float
+    work: Work = Work()
+    needs: float = 0.0  # the seconds that cover its work
+    moments: Floats = np.zeros(5)  # of its work, for estimates: see ``_per_packet``
+
+
+class Rivals:
+    """Newcomers, and the running sessions that they can affect. Arrays list the running ones first."""
+
+    def __init__(self, running: Sequence[Promise], newcomers: Sequence[Promise], now: float, delay: float) -> None:
+        self.promises, self.now, self._delay = [*running, *newcomers], now, delay
+        self.is_new = np.arange(len(self.promises)) >= len(running)
+        self.levels = sorted({promise.rank for promise in running})
+        place = {rank: index for index, rank in enumerate(self.levels)}
+        self.running_ranks = np.array([float(place[promise.rank]) for promise in running])
+
+        demands = [promise.demand for promise in self.promises]
+        self.conflict = meeting([demand.resources for demand in demands])
+        self._shares_node = meeting([demand.ends for demand in demands])
+        self.expiry = np.array([demand.expiry for demand in demands])
+        self._instances = np.array([demand.session.instances for demand in demands])
+        self._locc = np.array([demand.session.min_separation for demand in demands])
+        self._scores = -special.ndtri([demand.session.service_error for demand in demands])
+        self._sources = [source_of(demand) for demand in demands]
+        self._per_packet = np.array([_per_packet(source, delay) for source in self._sources])
+        self._moments = np.array([promise.moments for promise in self.promises])
+        self._resume = np.array([max(promise.resume, now) for promise in self.promises])
+        self._ends = np.array([promise.end for promise in self.promises])
+
+    def estimated_ends(self, new_ranks: Floats) -> Floats:
+        """Everyone's end if the newcomers take these ranks, in which the running have 0, 1, 2… It only guides."""
+        ranks = np.append(self.running_ranks, new_ranks)
+        packets, locc = self._added_work(ranks)
+        more = self._estimate(self._moments + packets @ self._per_packet) - self._estimate(self._moments)
+        return self._moved(ranks, more + locc)[1]
+
+    def promised(self, new_ranks: Floats) -> list[Promise]:
+        """Everyone's promise if the newcomers take these ranks."""
+        ranks = np.append(self.running_ranks, new_ranks)
+        packets, locc = self._added_work(ranks)
+        changed = list(self.promises)
+        for index in np.flatnonzero(packets.any(axis=1)).tolist():
+            promise, added = changed[index], Counter[Source]()
+            peers = np.flatnonzero(packets[index])
+            for peer, count in zip(peers.tolist(), packets[index, peers].tolist(), strict=True):
+                added[self._sources[peer]] += int(count)
+            work = promise.work.plus(added, float(locc[index]))
+            needs = max(work.enough(promise.demand.session.service_error, self._delay), promise.needs)
+            moments = promise.moments + packets[index] @ self._per_packet
+            changed[index] = promise._replace(work=work, needs=needs, moments=moments)
+        more = np.array([after.needs - before.needs for after, before in zip(changed, self.promises, strict=True)])
+        rounding = _ROUNDING + _ROUNDING_PER_PACKET * packets.sum(axis=1)
+        resume, ends = self._moved(ranks, more, rounding)
+        return [
+            promise._replace(rank=self._fraction(rank), resume=resumes, end=end)
+            for promise, rank, resumes, end in zip(changed, ranks.tolist(), resume.tolist(), ends.tolist(), strict=True)
+        ]
+
+    def _added_work(self, ranks: Floats) -> tuple[Floats, Floats]:
+        """How many more packets of each session each must allow for, and how much more LOCC."""
+        new, peers = self.is_new, self.conflict & (ranks[:, None] == ranks)
+        new_peers = peers & (new[:, None] | new)
+        # A running session that a newcomer outranks loses its PGA, which costs it and its peers one packet's time.
+        cut = ~new & (self.conflict[:, new] & (ranks[new] < ranks[:, None])).any(axis=1)
+        packets = new_peers * self._instances.astype(float) + (peers & ~new[:, None] & cut)
+        locc = (new_peers & self._shares_node) @ (self._instances * self._locc)
+        return packets, locc - new * self._locc  # nobody waits for its own last LOCC
+
+    def _moved(self, ranks: Floats, more: Floats, rounding: Floats | None = None) -> tuple[Floats, Floats]:
+        """Each session's resume and end, rank by rank from the highest."""
+        resume, ends = self._resume.copy(), self._ends.copy()
+        for level in np.unique(ranks[ranks >= ranks[self.is_new].min()]):
+            members: NDArray[np.intp] = np.flatnonzero(ranks == level)
+            clear = (ends + self._shares_node[members] * self._locc) * (self.conflict[members] & (ranks < level))
+            resume[members] = np.maximum(resume[members], clear.max(axis=1))
+            later = resume[members] - self._resume[members] + more[members]
+            ends[members] += later
+            if rounding is not None:
+                ends[members] *= 1 + rounding[members] * (later > 0)
+        return resume, ends
+
+    def _estimate(self, moments: Floats) -> Floats:
+        """Cornish and Fisher's quantile, widened for the rate's uncertainty."""
+        mean, variance, third, drift, bend = moments.T
+        scores = self._scores
+        noise = scores * np.sqrt(variance) + (scores**2 - 1) / 6 * third / np.maximum(variance, 1e-300)
+        return mean + np.sign(noise) * np.hypot(noise, scores * drift + scores**2 * bend)
+
+    def _fraction(self, rank: float) -> Fraction:
+        """A whole rank is that level's fraction and a half the middle of two. New levels go on beyond the ends."""
+        levels = self.levels or [Fraction(0)]
+        if not 0 <= rank <= len(levels) - 1:
+            return levels[0] - 1 if rank < 0 else levels[-1] + Fraction(rank) - (len(levels) - 1)
+        return (levels[math.floor(rank)] + levels[math.ceil(rank)]) / 2
+
+
+def source_of(demand: Demand) -> Source:
+    return Source(demand.session, demand.law, demand.uncertainty)
+
+
+@lru_cache(maxsize=8192)
+def _per_packet(source: Source, delay: float) -> tuple[float, ...]:
+    """A packet time's mean, variance and third cumulant, then a parabola of the mean in the rate's normal score."""
+    law = source.law()
+    # The variance and skewness are those of a gamma law with this mean and this 99.9% point.
+    mean, far = law.mean, max(float(law.rough_time(_FAR_HAZARD)) - law.mean, 0.0)
+    curve = (_FAR_SCORE**2 - 1) / 3 / mean
+    deviation = (math.sqrt(_FAR_SCORE**2 + 4 * curve * far) - _FAR_SCORE) / (2 * curve)
+    drift = bend = 0.0
+    if source.uncertainty:
+        near, distant = (min(source.law(score).mean, 1e30) - mean for score in (-2.0, -4.0))
+        bend = max(distant - 2 * near, 0.0) / 8
+        drift = distant / 4 - 4 * bend
+    return mean + delay, deviation**2, 2 * deviation**4 / mean, drift, bend

@@ -1,0 +1,86 @@
+"""All that a session may have to wait for outside the spans of higher ranks, and how long that takes."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from qnetsim.analytic.law import Law
+from qnetsim.analytic.packet_sum import Curve, depth_for, sum_curve
+from qnetsim.analytic.packet_sum_mixture import mixed_curve
+from qnetsim.analytic.uncertainty import factor_at
+from qnetsim.planning.links import law_for
+from qnetsim.scenario.session import Session
+
+# Other mean rates are interpolated between factors of exp(k · this), so that all sessions share the laws there.
+_RATE_STEP = 1 / 64
+
+
+class Source(tuple[float, ...]):
+    """A link, with the packet that is asked of it. Sessions with equal sources add to one term of a sum."""
+
+    session: Session
+    rate: float
+    uncertainty: float
+    tick: float
+
+    def __new__(cls, session: Session, law: Law, uncertainty: float) -> Self:
+        source = super().__new__(cls, (law.rate, law.window, law.links, law.tick, uncertainty))
+        source.session, source.rate, source.uncertainty, source.tick = session, law.rate, uncertainty, law.tick
+        return source
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Source, (self.session, law_for(self.session, self.rate), self.uncertainty)
+
+    def law(self, score: float = 0.0) -> Law:
+        """At the quantile of the rate that has this normal score."""
+        return _law(self, 0, score)
+
+
+class Work(NamedTuple):
+    """So many ``packets`` from each source, each after a control delay, and ``locc`` seconds of local work."""
+
+    packets: tuple[tuple[Source, int], ...] = ()
+    locc: float = 0.0
+
+    def plus(self, packets: Mapping[Source, int], locc: float) -> "Work":
+        counts = dict(self.packets)
+        for source, count in packets.items():
+            counts[source] = counts.get(source, 0) + count
+        return Work(tuple(sorted(counts.items())), self.locc + locc)
+
+    @property
+    def size(self) -> int:
+        return sum(count for _, count in self.packets)
+
+    def curve(self, service_error: float, side: int, rate: float = 1.0) -> Curve:
+        """The law of the packets' total time, if mean rates are ``rate`` times the planned ones."""
+        below, share = divmod(math.log(rate) / _RATE_STEP, 1)
+        lower = _curve(self.packets, int(below), side, depth_for(service_error))
+        if not share:
+            return lower
+        upper = _curve(self.packets, int(below) + 1, side, depth_for(service_error))
+        others = np.interp(lower.scores, upper.scores, upper.times)
+        return lower._replace(times=lower.times ** (1 - share) * others**share)
+
+    def enough(self, service_error: float, control_delay: float) -> float:
+        """The seconds that cover it all, but for a chance of ``service_error``."""
+        return self.curve(service_error, -1).enough(service_error) + self.size * control_delay + self.locc
+
+
+@lru_cache(maxsize=2048)
+def _curve(packets: tuple[tuple[Source, int], ...], step: int, side: int, depth: float) -> Curve:
+    def curve_at(score: float) -> Curve:
+        return sum_curve([(_law(source, step, score), count) for source, count in packets], side, depth)
+
+    if any(source.uncertainty for source, _ in packets):
+        return mixed_curve(curve_at, depth, max(source.tick for source, _ in packets))
+    return curve_at(0.0)
+
+
+@lru_cache(maxsize=65_536)
+def _law(source: Source, step: int, score: float) -> Law:
+    factor = float(factor_at(source.uncertainty, score)) if source.uncertainty else 1.0
+    return law_for(source.session, source.rate * factor * math.exp(step * _RATE_STEP))

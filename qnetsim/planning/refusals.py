@@ -1,0 +1,19 @@
+"""The wording of a refusal for lack of time."""
+
+from decimal import ROUND_CEILING, Context
+
+NO_CAPACITY = "no capacity before expiry"
+
+_ENOUGH = "; the earliest expiry that would be enough is "
+
+
+def too_late(cause: str, expiry: float, end: float) -> str:
+    """The refusal of a demand that could end at ``end``, which is quoted rounded up."""
+    enough = Context(prec=6, rounding=ROUND_CEILING).create_decimal_from_float(end)
+    return f"{cause} by {expiry:.10g} s{_ENOUGH}{enough:f} s"
+
+
+def with_advice(reason: str, advice: str) -> str:
+    """The reason with one more clause. Any figure that it quotes stays at its end, where scripts find it."""
+    head, marker, figure = reason.partition(_ENOUGH)
+    return f"{head}; {advice}{marker}{figure}"

@@ -1,0 +1,23 @@
+"""The planning half of each built-in scheduler."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from qnetsim.planning.on_demand.planner import plan_on_demand, stored_on_demand
+from qnetsim.planning.routing.options import Options
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.timetable.planner import plan_timetable
+from qnetsim.scenario.settings import Schedule
+
+
+class Planner(NamedTuple):
+    """``decide`` plans the routed demands. ``restore`` gives the sessions of a stored plan their outlooks."""
+
+    decide: Callable[[Sequence[Options], Schedule, Callable[[float], None]], list[SessionPlan | Refusal]]
+    restore: Callable[[Sequence[SessionPlan], Schedule], Sequence[SessionPlan]]
+
+
+PLANNERS = {
+    "timetable": Planner(plan_timetable, lambda sessions, schedule: sessions),
+    "on_demand": Planner(plan_on_demand, stored_on_demand),
+}
