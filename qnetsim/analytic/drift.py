@@ -16,6 +16,8 @@ LEVEL = 0.01
 FEWEST_STRETCHES = 8
 # The allowance for few stretches makes this tail of a normally distributed rate come out right.
 _TAIL = 1e-3
+# If more than this share of a stretch is left over, a last one ends with the log, so that nothing goes unseen.
+_REMAINDER = 0.01
 # Below this many gaps neither test could see anything.
 _FEWEST_GAPS = 30
 # The chi-squared law of the drift test holds well into its tail with this many events in a stretch.
@@ -52,7 +54,7 @@ def drift_over(log: EventLog, over: float) -> Drift:
     over = min(max(over, 1 / log.rate), log.live_time / FEWEST_STRETCHES)
     counts = stretch_counts(log, over)
     stretches, mean = len(counts), log.rate * over
-    if log.live_time / over - stretches > 0.5:  # so large a remainder must not go unseen
+    if log.live_time / over - stretches > _REMAINDER:
         counts = np.append(counts, len(log.times) - np.searchsorted(log.times, log.live_time - over))
     variance, tie = float(counts.var(ddof=1)), _correlation(counts)
     independent = max(stretches * (1 - tie) / (1 + tie), 1.0)

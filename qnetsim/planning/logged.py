@@ -82,11 +82,12 @@ def _too_short(session: Session, log: EventLog, found: Drift, length: float) -> 
         ]
     stretches = max(math.floor(min(log.live_time / length, found.independent)), 1)
     if stretches * session.service_error < _RULE_OF_THREE:
+        takes = format(_RULE_OF_THREE / session.service_error, ",.0f" if session.service_error > 1e-9 else ".0e")
         return [
             f"Its link_log is too short to check the promise: {live} of live time hold about {stretches:,} independent "
             f"{'stretch' if stretches == 1 else 'stretches'} of the session's length ({lasts}), and a service_error of "
-            f"{session.service_error:g} takes {_RULE_OF_THREE / session.service_error:.3g}. Beyond that, the promise "
-            "rests on the rate being gamma distributed."
+            f"{session.service_error:g} takes {takes}. Beyond that, the promise "
+            "rests on the rate being gamma distributed, and on no drift being slower than the log shows."
         ]
     return []
 

@@ -135,3 +135,19 @@ def test_what_a_log_cannot_support_is_said():
     assert "planned for 3 Hz" in notes(times, rate=3)
     assert "fell to 0%" in notes(times[(times < 5000) | (times > 5250)])
     assert "come in bursts" in notes(np.append(times, times + rng.exponential(0.01, len(times))), links=2, window=0.1)
+
+
+def test_a_plan_fitted_to_one_log_keeps_its_promise_on_the_next():
+    rng, promise = np.random.default_rng(12), 0.02
+    first, second = (drifting(rng, stretches, 0.25, rate=1.0, over=200.0) for stretches in (150, 3000))
+    fitted = session(first, service_error=promise)
+    rate, uncertainty, _ = fitted_link(fitted)
+
+    def shortfalls(uncertainty):
+        plan = qn.plan(qn.Scenario(sessions=[fitted.replace(link_log=second, rate=rate, rate_uncertainty=uncertainty)]))
+        trials = qn.simulate(plan, trials=1000, seed=0, workers=1).trials
+        return int((~trials[trials.schedule == trials.schedule.iloc[0]].completed).sum())
+
+    # The trials start far enough apart in so long a log to count as independent.
+    most = 1000 * promise + SIGMAS * np.sqrt(1000 * promise)
+    assert shortfalls(uncertainty) <= most < shortfalls(0.0)
