@@ -49,9 +49,10 @@ def _draw_rate(fit: Fit, ax: Axes) -> None:
         (band, "Poisson noise (± 2σ)"),
         (lines[0], f"± 2 × rate_uncertainty ({fit.rate_uncertainty:.1%})"),
     ]
-    ax.use_sticky_edges = False
+    reach = max(noise, spread)
+    low, high = min(rates.min(), fit.rate - reach), max(rates.max(), fit.rate + reach)
     ax.set(xlim=(0, fit.live_time / size), xlabel=f"live time [{unit}]", ylabel="rate [Hz]")
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    ax.set_ylim(max(low - 0.05 * (high - low), 0), high + 0.05 * (high - low))
     style.title(ax, f"The rate in stretches of {format_time(over)}")
     style.legend_below(ax, entries, columns=2)
 
