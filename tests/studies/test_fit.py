@@ -66,7 +66,7 @@ def test_bursts_and_dead_time_are_told_from_drift():
 
 
 def test_few_stretches_are_allowed_for():
-    """The next stretch's rate falls below the fit's 1% quantile no more often than that, but only with the allowance."""
+    """Only with the allowance does the next stretch's rate fall below the fit's 1% quantile that seldom."""
     rng, spread = np.random.default_rng(7), 0.15
     truth, allowed, plain = stats.gamma(spread**-2, scale=2 * spread**2), [], []
     for _ in range(1000):
