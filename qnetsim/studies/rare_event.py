@@ -56,7 +56,7 @@ def sampled_shortfall(planned: SessionPlan, times: Floats, alpha: float) -> tupl
             planned.timing,
             planned.policy,
             rounding=(1 - side) / 2,
-        ).shortfall(planned.pgas)
+        ).shortfall(planned.pgas or 0)
         for side in (1, 0, -1)
     )
     low, estimate = (0.0 if chance < 1e-200 else chance for chance in (low, estimate))  # no sampled PGA failed

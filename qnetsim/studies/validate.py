@@ -108,8 +108,8 @@ class _Examiner:
         self.count = len(trials.planned)
         self.predictable = plan.shortfall_probability is not None
         # What the packet law may be off by, as a share of p; the resume chain adds its own error.
-        chance = plan.packet_probability
-        self.law_error = float(plan.law.hazard_error(plan.pga_duration)) / chance * (1 - chance) + 1e-9
+        chance = plan.packet_probability or 1.0
+        self.law_error = float(plan.law.hazard_error(plan.timing.duration)) / chance * (1 - chance) + 1e-9
         self.error = 3 * self.law_error + (2e-4 if plan.policy == "resume" and not plan.timing.always_free else 0.0)
 
     def checks(self) -> Iterator[Check]:
@@ -138,7 +138,7 @@ class _Examiner:
         return np.sort(sample_packet_times(track, int(min(count, 1e7)), self.trials.seed, self.trials.workers))
 
     def _packets(self, times: Floats) -> Iterator[Check]:
-        law, chance = self.plan.law, self.plan.packet_probability
+        law, chance = self.plan.law, self.plan.packet_probability or 1.0
         packets = times[np.isfinite(times)]
         low, high = binomial_interval(len(packets), len(times), self.alpha)
         sharp = high - low < chance / 4
@@ -195,7 +195,7 @@ class _Examiner:
         """Session times that a sound plan all but never leaves, in any trial."""
         rare = max(self.alpha / (6 * self.count), 1e-12)
         low, high = plan.session_time_quantile(rare), plan.session_time_quantile(1 - rare)
-        return low or 0.0, high or plan.pgas * plan.cycle
+        return low or 0.0, high or (plan.pgas or 0) * plan.timing.cycle
 
     def _session_times(self) -> Iterator[Check]:
         plan, base = self.plan, self.plan.baseline
