@@ -30,13 +30,15 @@ def alternatives(planned: SessionPlan) -> Iterator[tuple[str, str, SessionPlan]]
 def ingress_curve(planned: SessionPlan) -> tuple[SessionPlan, pd.DataFrame]:
     """The paper's plan, and its speedups and shortfall as the ingress goes from 0 to no separation at all."""
     best = on_its_own(planned, "markov").admitted[0]
-    duration, busy = best.pga_duration, best.session.min_separation
-    widest = min(busy / duration, max(1.0, 1.2 * best.ingress))
+    duration, busy = best.timing.duration, best.session.min_separation
+    widest = min(busy / duration, max(1.0, 1.2 * (best.ingress or 0.0)))
     rows = []
-    for ingress in np.unique([*np.linspace(0, widest, 81), *np.linspace(0, min(2 * best.ingress, widest), 41)]):
+    for ingress in np.unique(
+        [*np.linspace(0, widest, 81), *np.linspace(0, min(2 * (best.ingress or 0.0), widest), 41)]
+    ):
         pins = {"pga_duration": duration, "separation": max(busy - ingress * duration, 0.0)}
         point = on_its_own(planned, "markov", **pins).admitted[0]
-        feasible = (point.markov_pgas or math.inf) <= point.pgas
+        feasible = (point.markov_pgas or math.inf) <= (point.pgas or 0)
         rows.append((ingress, point.markov_speedup, point.uncapped_speedup, point.shortfall_probability, feasible))
     columns = ["ingress", "markov_speedup", "uncapped_speedup", "shortfall_probability", "feasible"]
     return best, pd.DataFrame(rows, columns=columns).astype({"markov_speedup": float})

@@ -28,7 +28,7 @@ def utilisation(plan: Plan) -> dict[tuple[str, ...], float]:
         span = max(p.end for p in plan.admitted) - min(p.start for p in plan.admitted)
         for planned in plan.admitted:
             for ends in style.route_links(planned):
-                shares[ends] += planned.link_time / span
+                shares[ends] += (planned.link_time or planned.session.instances * planned.law.mean) / span
     return shares
 
 

@@ -32,15 +32,19 @@ def plot_ingress(plan: Plan, session: str | None = None, *, ax: Axes | None = No
     painter = Painter(ax)
     for run, lane in zip(runs, (0.0, 2.7), strict=True):
         schedule = run.plan.admitted[0]
-        origin, duration, busy = (first * schedule.cycle, schedule.pga_duration, schedule.session.min_separation)
-        pgas = run.pgas(start=origin + duration / 2, end=origin + 4.01 * schedule.cycle)
-        links = run.events(event="link", start=origin, end=origin + 5 * schedule.cycle)
+        origin, duration, busy = (
+            first * schedule.timing.cycle,
+            schedule.timing.duration,
+            schedule.session.min_separation,
+        )
+        pgas = run.pgas(start=origin + duration / 2, end=origin + 4.01 * schedule.timing.cycle)
+        links = run.events(event="link", start=origin, end=origin + 5 * schedule.timing.cycle)
         pgas = pgas.assign(start=pgas.start - origin, end=pgas.end - origin)
         painter.pgas(pgas, links.time - origin, schedule, lane)
         packets = (pgas.start + pgas.packet_time).dropna()
         painter.bars("locc", packets, packets + busy, lane + 0.8, 0.4)
         _measure(ax, 0, duration, lane - 0.48, "$E$")
-        _measure(ax, duration, schedule.cycle, lane - 0.48, "$T' = m - αE$" if lane else "$T' = m$")
+        _measure(ax, duration, schedule.timing.cycle, lane - 0.48, "$T' = m - αE$" if lane else "$T' = m$")
         if len(packets):
             _measure(ax, packets.iloc[-1], packets.iloc[-1] + busy, lane + 1.15, "$m$", below=True)
             if packets.index[-1] > 0:  # the first PGA already has E over it

@@ -35,7 +35,7 @@ def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = N
     )
     entries.append((ax.axvline(best.ingress, color=style.INK, linewidth=1), f"α* = {best.ingress:.3f}"))
     widest = curve.ingress.iloc[-1]
-    edge = max(curve.ingress[curve.feasible].max() if curve.feasible.any() else 0.0, best.ingress)
+    edge = max(curve.ingress[curve.feasible].max() if curve.feasible.any() else 0.0, best.ingress or 0.0)
     label = "infeasible: too many skips" if edge < 0.99 * widest else "infeasible: negative separation"
     entries.append((ax.axvspan(edge, 1.08 * widest, color=style.GREY, alpha=0.45, linewidth=0), label))
     ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
@@ -57,9 +57,10 @@ def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None 
     ends = [rows.session_time.min(), rows.session_time.max()]
     ends += [planned.session_time_quantile(share) for share in (0.002, 0.998)] if exact else []
     low, high = min(ends), max(ends)
-    if high - low > 8 * planned.cycle or high == low:  # bins of whole cycles, or they would beat against the PGAs
-        width = max(math.ceil((high - low) / planned.cycle / 32), 1) * planned.cycle
-        top = min(math.floor(high / planned.cycle) + 1, planned.pgas) * planned.cycle
+    cycle, pgas = planned.cycle, planned.pgas
+    if cycle and pgas and (high - low > 8 * cycle or high == low):  # whole cycles, or bins would beat against the PGAs
+        width = max(math.ceil((high - low) / cycle / 32), 1) * cycle
+        top = min(math.floor(high / cycle) + 1, pgas) * cycle
         edges = top - width * np.arange(math.ceil((top - low) / width + 1e-9), -1, -1)
     else:
         edges = np.linspace(low, high, 41)
@@ -68,7 +69,7 @@ def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None 
     label = f"simulated ({len(rows) - rows.completed.sum():,} of {len(rows):,} trials fell short)"
     entries: list[tuple[Artist, str]] = [(ax.stairs(shares, edges / size, fill=True, color=style.SKY), label)]
     if exact:
-        cap = planned.pgas * planned.cycle * (1 - 1e-12)  # unfinished sessions all sit at the cap
+        cap = (pgas * cycle if cycle and pgas else math.inf) * (1 - 1e-12)  # unfinished sessions all sit at the cap
         masses = np.diff([planned.session_time_cdf(min(edge, cap)) or 0.0 for edge in edges])
         line = ax.plot((edges[:-1] + edges[1:]) / 2 / size, 100 * masses, marker=".", color=style.INK)[0]
         entries.append((line, f"exact (shortfall probability {number(planned.shortfall_probability)})"))
@@ -91,9 +92,9 @@ def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None =
     for row, (strategy, policy, option) in enumerate(alternatives(planned)):
         breaks = (option.shortfall_probability or 0.0) > planned.session.service_error
         any_broken |= breaks
-        bars = ax.barh(row, option.service_time / size, 0.7, **(broken if breaks else kept))  # type: ignore[arg-type]
-        ax.barh(row, option.link_time / size, 0.16, color=style.BLUE)
-        ax.bar_label(bars, [f"{option.service_time / size:.4g}"], padding=3, fontsize=9)
+        bars = ax.barh(row, (option.service_time or 0) / size, 0.7, **(broken if breaks else kept))  # type: ignore[arg-type]
+        ax.barh(row, (option.link_time or 0) / size, 0.16, color=style.BLUE)
+        ax.bar_label(bars, [f"{(option.service_time or 0) / size:.4g}"], padding=3, fontsize=9)
         labels.append(strategy if strategy == "conservative" else f"{strategy}, {policy}")
     entries: list[tuple[Artist, str]] = [(Patch(**kept), "service time")]  # type: ignore[arg-type]
     entries += [(Patch(**broken), "service time, promise broken")] if any_broken else []  # type: ignore[arg-type]

@@ -60,7 +60,7 @@ def _finding(run: Run) -> str:
     if not plan.admitted:
         return "No demand could be admitted."
     planned, baseline = (
-        sum(p.service_time for p in plan.admitted),
+        sum(p.service_time or p.end - p.start for p in plan.admitted),
         sum(p.baseline.service_time for p in plan.admitted),
     )
     change = f"{percent(abs(1 - planned / baseline))} {'less' if planned <= baseline else 'more'} than the baseline"

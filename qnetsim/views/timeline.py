@@ -59,9 +59,11 @@ class Painter:
     def pgas(self, pgas: pd.DataFrame, link_times: Any, planned: SessionPlan, lane: float) -> None:
         for outcome, rows in pgas.groupby("outcome"):
             self.bars(str(outcome), rows.start, rows.end, lane)
-        if planned.effective_ingress > 0:
+        if planned.effective_ingress and planned.effective_ingress > 0:
             ends = pgas.end[pgas.outcome != "skipped"]
-            self.bars("zone", ends - min(planned.effective_ingress, 1) * planned.pga_duration, ends, lane + 0.24, 0.12)
+            self.bars(
+                "zone", ends - min(planned.effective_ingress, 1) * planned.timing.duration, ends, lane + 0.24, 0.12
+            )
         self.marks("link", link_times, lane)
         self.marks("arrival", (pgas.start + pgas.packet_time).dropna(), lane)
 
@@ -104,7 +106,7 @@ def draw_timeline(trace: Trace, selection: Selection, ax: Axes, *, resize: bool)
     running = [planned for planned in running if _has_a_turn(planned, selection)] or running[:1]
     shown = _as_many_as_fit(running)
     selection = replace(selection, sessions=tuple(planned.name for planned in shown), nodes=())
-    if sum((min(selection.end, p.end) - max(selection.start, p.start)) / p.cycle for p in shown) > _MOST_PGAS:
+    if sum((min(selection.end, p.end) - max(selection.start, p.start)) / p.timing.cycle for p in shown) > _MOST_PGAS:
         raise InputError(
             f"that time range holds over {_MOST_PGAS:,} PGAs; draw a shorter one, or export it for Perfetto"
         )
@@ -152,20 +154,20 @@ def _readable(selection: Selection, first: SessionPlan) -> Selection:
     """Without an end, about ten cycles: fewer if they are crowded, more if packets are many cycles apart."""
     start = selection.start or first.start
     if math.isfinite(selection.end):
-        return replace(selection, start=min(start, selection.end - 1e-3 * first.pga_duration))
-    crowded = first.cycle > 4 * first.pga_duration or first.rate * first.pga_duration > 15
-    rhythm = min(7 * (first.law.mean + first.session.min_separation), 250 * first.cycle)
+        return replace(selection, start=min(start, selection.end - 1e-3 * first.timing.duration))
+    crowded = first.timing.cycle > 4 * first.timing.duration or first.rate * first.timing.duration > 15
+    rhythm = min(7 * (first.law.mean + first.session.min_separation), 250 * first.timing.cycle)
     # In a cycle of many sessions, a few turns are all that can be told apart.
-    visible = max(30 * first.pga_duration, 2.5 * (first.pga_duration + first.session.min_separation))
-    span = min(5 * first.cycle, visible) if crowded else max(10 * first.cycle, rhythm)
+    visible = max(30 * first.timing.duration, 2.5 * (first.timing.duration + first.session.min_separation))
+    span = min(5 * first.timing.cycle, visible) if crowded else max(10 * first.timing.cycle, rhythm)
     return replace(
-        selection, start=start, end=min(start + span, first.end + first.session.min_separation + first.cycle)
+        selection, start=start, end=min(start + span, first.end + first.session.min_separation + first.timing.cycle)
     )
 
 
 def _has_a_turn(planned: SessionPlan, selection: Selection) -> bool:
-    rounds = max(math.ceil((selection.start - planned.pga_duration - planned.start) / planned.cycle), 0)
-    return planned.start + rounds * planned.cycle <= selection.end
+    rounds = max(math.ceil((selection.start - planned.timing.duration - planned.start) / planned.timing.cycle), 0)
+    return planned.start + rounds * planned.timing.cycle <= selection.end
 
 
 def _as_many_as_fit(running: list[SessionPlan]) -> list[SessionPlan]:
