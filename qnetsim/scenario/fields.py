@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import PlainValidator
@@ -21,7 +22,12 @@ CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
 
 def word(text: object) -> str:
     """A key or a choice, with letter case, stray spaces and hyphens ironed out."""
-    return "_".join(str(text).casefold().replace("-", " ").replace("_", " ").split())
+    return _word(str(text))
+
+
+@lru_cache(maxsize=1024)  # a large network repeats the same few keys
+def _word(text: str) -> str:
+    return "_".join(text.casefold().replace("-", " ").replace("_", " ").split())
 
 
 def choose(value: object, choices: Iterable[str]) -> str:

@@ -80,7 +80,7 @@ def _parse(text: str) -> dict[str, Any]:
     text = text.replace("\N{NO-BREAK SPACE}", " ")
     check_size(text)
     # Headers are brought to one spelling first, or [[Session]] and [[session]] would be two arrays.
-    header = re.compile(r"^([ \t]*\[\[?)([A-Za-z. \t]+)(\]\]?[ \t]*(?:#.*)?)$", re.MULTILINE)
+    header = re.compile(r"^([ \t]*\[\[?)([A-Za-z_. \t-]+)(\]\]?[ \t]*(?:#.*)?)$", re.MULTILINE)
     text = header.sub(lambda m: m[1] + m[2].lower() + m[3], text)
     try:
         return tomllib.loads(text)

@@ -138,7 +138,8 @@ def _name_ticks(axis: Axis, values: list[Any], most: int) -> None:
     ticks = range(0, len(values), len(values) // most + 1)
     labels = [f"{values[i]:.3g}" if isinstance(values[i], float) else style.short(str(values[i])) for i in ticks]
     crowded = isinstance(axis, XAxis) and len(labels) * max(map(len, labels)) > _CHARACTERS_ACROSS
-    axis.set_ticks(ticks, labels, **(style.LITERAL | ({"rotation": 30, "ha": "right"} if crowded else {})))
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if crowded else {}
+    axis.set_ticks(ticks, labels, **style.LITERAL, **slant)
 
 
 def _numeric(column: pd.Series) -> bool:

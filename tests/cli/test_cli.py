@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 from helpers import COMMAND, cli, cli_json, demand, planned, write
+from typer.testing import CliRunner
 
 import qnetsim as qn
+from qnetsim.cli.commands import app
 
 
 def test_plan_json_is_the_python_plan_with_warnings_kept_off_standard_output():
@@ -87,3 +89,37 @@ def test_long_work_shows_a_progress_bar_on_a_terminal():
             process.kill()
             os.close(ours)
     assert b"Simulating" in shown
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_output_that_was_not_written_never_ends_with_status_1():
+    reading, closed = os.pipe()
+    os.close(reading)
+    with Path("/dev/full").open("w") as full:
+        results = [
+            subprocess.run([*COMMAND, "plan", write(demand(500))], stdout=sink, stderr=subprocess.PIPE, text=True)
+            for sink in (full, closed)
+        ]
+    os.close(closed)
+    message = "error: standard output cannot be written: No space left on device\n"
+    assert [(result.returncode, result.stderr) for result in results] == [(2, message), (141, "")]
+
+
+@pytest.mark.parametrize(
+    "command", [["run"], ["sweep", "--vary", "rate=2,3", "--vary", "links=1,2", "--together", "rate,links"]]
+)
+def test_names_and_folders_cannot_steer_the_terminal(command):
+    path = write(demand(1, name="a\u202eb", instances=2), schedule={"strategy": "conservative"})
+    result = CliRunner().invoke(
+        app, [*command, path, "--trials", "2", "--workers", "1", "--out", "x\x1b[2J\ny"], color=True
+    )
+    assert result.exit_code == 0
+    assert "a\\u202eb" in result.stdout
+    assert "x\\x1b[2J\\ny" in result.stdout
+    assert not {"\x1b", "\u202e"} & set(result.stdout)
+
+
+def test_run_refuses_too_many_rows_before_it_plans(monkeypatch):
+    monkeypatch.setattr(qn, "plan", None)
+    result = CliRunner().invoke(app, ["run", write(demand(2), demand(3)), "--trials", "1e7"])
+    assert "QNETSIM_MAX_TRIAL_ROWS" in str(result.exception)

@@ -165,3 +165,10 @@ def test_too_much_work_is_refused_at_once_and_the_limit_can_be_moved(monkeypatch
     monkeypatch.setenv("QNETSIM_MAX_FILE_BYTES", "10")
     with pytest.raises(qn.InputError, match="QNETSIM_MAX_FILE_BYTES"):
         load(CLEAN)
+
+
+def test_logs_are_found_beside_their_scenario():
+    Path("sub").mkdir()
+    workload = {"demands": 1, "interarrival": 1, "Kind": [demand(3, link_log={"File": "logs\\b.csv"})]}
+    scenario = qn.load_scenario(write(demand(2, link_log="a.csv"), path="sub/s.toml", workload=workload))
+    assert [Path(session.link_log.file) for session in scenario.sessions] == [Path("sub/a.csv"), Path("sub/logs/b.csv")]

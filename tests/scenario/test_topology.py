@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnetsim as qn
+from qnetsim.scenario.file import dump_scenario
 
 UNTIDY = """graph [
   node [ id 0 label "Köln" lon 0 lat 0 ]
@@ -61,10 +62,50 @@ def test_ambiguous_and_unknown_names_list_the_candidates():
         between(network(UNTIDY), "Twin", "Koln")
 
 
-def test_a_missing_length_is_refused_unless_no_length_is_needed():
-    text = UNTIDY.replace(" dist 0", "")
-    assert "'Twin#2' – '3' has no length" in network(text).notes[0]
+def test_a_link_of_unknown_length_costs_only_the_demands_that_need_it():
+    text = UNTIDY.replace(" dist 0", "").replace("edge [ source 3 target 3 ]", "edge [ source 0 target 2 ]")
+    sessions = [
+        demand(1, name="round", nodes=[0, 2]),
+        demand(1, name="cut off", nodes=[0, 3]),
+        demand(1, name="pinned", nodes=[0, 2], route=[0, 2]),
+    ]
+    with pytest.warns(qn.QnetsimWarning) as issued:
+        plan = planned(*sessions, network=network(text), strategy="conservative")
+    assert [str(warning.message) for warning in issued] == list(plan.warnings)
+    (note,) = plan.warnings
+    assert "links 'Köln' – 'Twin#2', 'Twin#2' – '3' have no length" in note
+    assert plan["round"].route == ("Köln", "Twin#1", "Twin#2")
+    assert "link 'Twin#2' – '3' has no length" in plan.refused[0].reason
+    assert "link 'Köln' – 'Twin#2' has no length" in plan.refused[1].reason
+    Path("again.toml").write_text(dump_scenario(plan.scenario), encoding="utf-8")
+    assert qn.plan(qn.load_scenario("again.toml")).to_dict() == plan.to_dict()
     assert between(network(text, link_rate=5), "köln", 3).rate == 5
+    assert not between(network(text, link_rate=5, depolarization=0.1), "köln", 3).admitted
+
+
+@pytest.mark.parametrize(
+    ("place", "loss", "per_km", "note"),
+    [
+        ("graph", 0.4, 0.4, ""),
+        ("graph", 0, 0, ""),
+        ("graph", 0.0004, 0.4, "read as dB/m"),
+        ("graph", "0.0004 dB/m", 0.4, ""),
+        ("graph", "0.004 dB/km", 0.004, ""),
+        ("link", "0.0004 dB/m", 0.4, ""),
+        ("link", 0.004, 0.004, "read as dB/km"),
+        ("network", 0.004, 0.004, "read as dB/km"),
+        ("network", "0.004 dB/km", 0.004, ""),
+    ],
+)
+def test_attenuation_is_read_with_its_unit_and_any_doubt_is_told(place, loss, per_km, note):
+    link = {"length": 25} | ({} if place == "network" else {"attenuation": loss})
+    keys = {"topology": nx.Graph([("a", "b", link)])} if place == "graph" else {"links": [link | {"nodes": ["a", "b"]}]}
+    net = qn.Network(**keys, attenuation=loss if place == "network" else None).replace(source_rate=500)
+    assert net.rate_of(net.links[0]) == pytest.approx(500 * 10 ** (-per_km * 2.5))
+    assert [note in text for text in net.notes] == [True] * bool(note)
+    Path("s.toml").write_text(dump_scenario(qn.Scenario(network=net, sessions=[demand(nodes=["a", "b"])])))
+    again = qn.load_scenario("s.toml").network
+    assert (again, again.notes) == (net, ())
 
 
 @pytest.mark.parametrize(
@@ -124,4 +165,4 @@ def test_every_topology_zoo_network_loads_from_gml_and_plans():
         net = network("graph [\n" + "\n".join(lines) + "\n]", attenuation=0.001)
         assert (len(net.nodes), len(net.links)) == (len(data["nodes"]), len(data["edges"]))
         ends = [f"{node.name}#{node.id}" for node in (net.nodes[0], net.nodes[-1])]
-        assert planned(demand(2, nodes=ends, instances=10), network=net).admitted
+        assert planned(demand(1, nodes=ends, instances=10), network=net, strategy="conservative").admitted

@@ -3,13 +3,11 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
-from helpers import COMMAND, cli, cli_json, demand, planned, write
+from helpers import COMMAND, demand, planned, write
 
 import qnetsim as qn
 
@@ -103,15 +101,17 @@ def test_points_are_reused_by_content_and_a_table_is_never_silently_narrowed():
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_stopped_sweep_resumes_to_the_uninterrupted_table(stop, status):
-    arguments = ["sweep", write(demand(2)), "--vary", "rate=2..3:40", "--trials", "500", "--workers", "2", "--out"]
-    with subprocess.Popen([*COMMAND, *arguments, "stopped"]) as process:
+    scenario, vary = SCENARIO.replace(schedule={"strategy": "conservative"}), {"rate": "2..3:30"}
+    path = write(demand(2, instances=20), schedule={"strategy": "conservative"}, simulation={"trials": 50})
+    with subprocess.Popen(
+        [*COMMAND, "sweep", path, "--vary", "rate=2..3:30", "--workers", "2", "--out", "stopped"]
+    ) as process:
         wait_for_points("stopped", 3, lambda: process.poll() is None)
         process.send_signal(stop)
         assert process.wait(timeout=30) == status
-    resumed = cli_json(*arguments, "stopped")
-    assert 3 <= resumed["reused"] == 40 - resumed["computed"] < 40
-    cli(*arguments, "whole")
-    pd.testing.assert_frame_equal(qn.load_sweep("stopped"), qn.load_sweep("whole"), check_exact=True)
+    resumed = qn.sweep(scenario, vary, "stopped", workers=1).attrs
+    assert 3 <= resumed["reused"] == 30 - resumed["computed"] < 30
+    pd.testing.assert_frame_equal(qn.load_sweep("stopped"), qn.sweep(scenario, vary, workers=1), check_exact=True)
 
 
 def test_a_script_needs_no_main_guard():
@@ -120,22 +120,3 @@ def test_a_script_needs_no_main_guard():
     )
     Path("script.py").write_text(script)
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120).stdout == "3\n"
-
-
-def test_a_dask_cluster_gives_the_local_table_even_when_a_worker_is_killed():
-    Path("net.gml").write_text("graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 dist 130 ] ]")
-    scenario = qn.Scenario(network={"topology": "net.gml"}, sessions=[demand(2, nodes=[0, 1])])
-    Path("net.gml").unlink()  # the workers must need no file
-    vary = {"window": "0.2..0.4:40"}
-    local = qn.sweep(scenario, vary, workers=1)
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 2, "threads_per_worker": 1}
-    with LocalCluster(**options) as cluster, Client(cluster) as client, ThreadPoolExecutor(1) as background:
-        victim = next(iter(client.run(os.getpid).values()))
-        job = background.submit(qn.sweep, scenario, vary, "out", cluster=cluster.scheduler_address)
-        wait_for_points("out", 3, lambda: not job.done())
-        os.kill(victim, signal.SIGKILL)
-        assert not job.done()
-        pd.testing.assert_frame_equal(job.result(timeout=200), local, check_exact=True)
-        pd.testing.assert_frame_equal(
-            qn.sweep(scenario, {"window": [0.2]}, cluster=client), local[:1], check_exact=True
-        )

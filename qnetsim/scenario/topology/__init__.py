@@ -7,7 +7,7 @@ from typing import Any
 from qnetsim.errors import InputError, import_extra
 from qnetsim.scenario.text import NotText, read_text
 from qnetsim.scenario.topology.attributes import Rows, rows
-from qnetsim.scenario.topology.formats import Match, formats
+from qnetsim.scenario.topology.formats import Match, readers
 from qnetsim.scenario.topology.listing import Listing
 
 TOPOHUB = "topohub:"
@@ -59,13 +59,13 @@ def _from_topohub(name: str) -> Rows:
 
 
 def _from_file(path: Path) -> Rows:
-    *others, last = (reader.NAME for reader in formats())
+    *others, last = (reader.NAME for reader in readers())
     known = f"qnetsim reads {', '.join(others)} and {last}"
     try:
         text = read_text(path)
     except NotText as error:
         raise InputError(f"{error}; {known}") from None
-    match, reader = max(((reader.match(text), reader) for reader in formats()), key=lambda pair: pair[0])
+    match, reader = max(((reader.match(text), reader) for reader in readers()), key=lambda pair: pair[0])
     if match is Match.NO:
         raise InputError(f"is in no known format; {known} (an edge list needs a header, such as source,target,length)")
     try:

@@ -65,7 +65,11 @@ def lower(attributes: Attributes) -> dict[str, Any]:
 def _node(key: str, layers: list[Attributes]) -> dict[str, Any]:
     tidy = [lower(layer) for layer in layers if layer]
 
+    present = {name for layer in tidy for name in layer}
+
     def first(*names: str, blank: set[str] = _NO_NUMBER) -> Any:
+        if present.isdisjoint(names):
+            return None
         return next((layer[n] for layer in tidy for n in names if not _is_blank(layer.get(n), blank)), None)
 
     label = first("label", "name", blank=_BLANK)

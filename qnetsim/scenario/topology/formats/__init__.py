@@ -26,6 +26,6 @@ class Format(Protocol):
         """The nodes and links. Raises ValueError, with the cause, if the text is not valid in this format."""
 
 
-def formats() -> list[Format]:
+def readers() -> list[Format]:
     names = sorted(module.name for module in pkgutil.iter_modules(__path__))
     return [cast(Format, importlib.import_module(f"{__name__}.{name}")) for name in names]

@@ -96,7 +96,7 @@ def _rows(text: str, header: _Header) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(body), delimiter=header.delimiter, skipinitialspace=True, strict=True)
     width = max(column for column, name in enumerate(header.names) if name) + 1
     try:
-        for raw in islice(reader, 1, None):
+        for raw in filter(any, islice(reader, 1, None)):
             line, cells = header.line + reader.line_num, [cell.strip() for cell in raw]
             is_comment = bool(cells) and cells[0].startswith("#") and not any(cells[1:])
             if not any(cells) or is_comment or cells[:width] == header.names[:width]:

@@ -6,7 +6,6 @@ networkx's parser refuses legal files (blank lines in strings, parallel links, N
 import html
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 from qnetsim.scenario.topology.formats import Match
@@ -61,7 +60,7 @@ def _lists(text: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
         if kind == "bare":
             _put(keys, step["key"], _number(step["bare"]))
         elif kind == "string":
-            _put(keys, step["key"], _ENTITY.sub(lambda entity: html.unescape(entity[0]), step["string"]))
+            _put(keys, step["key"], _ENTITY.sub(_character, step["string"]))
         elif kind == "open":
             if len(outer) > _DEEPEST:
                 raise RecursionError
@@ -81,6 +80,10 @@ def _lists(text: str) -> Iterator[tuple[str, str, dict[str, Any]]]:
         raise ValueError(f"it ends before the ] that closes a {name}")
 
 
+def _character(entity: re.Match[str]) -> str:
+    return html.unescape(entity[0])
+
+
 def _put(keys: dict[str, Any], key: str, value: object) -> None:
     key = key.lower() if key.lower() in ("id", "source", "target", "directed") else key
     if key not in keys:
@@ -98,6 +101,7 @@ def _single(keys: dict[str, Any], key: str) -> Any:
 
 
 def _number(text: str) -> int | float | str:
-    with suppress(ValueError):
+    try:
         return int(text) if text.lstrip("+-").isdigit() else float(text)
-    return text
+    except ValueError:
+        return text

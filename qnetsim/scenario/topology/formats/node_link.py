@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from qnetsim import limits
 from qnetsim.scenario.topology.attributes import lower
 from qnetsim.scenario.topology.formats import Match
 from qnetsim.scenario.topology.json_text import objects, parse
@@ -16,6 +17,10 @@ def match(text: str) -> Match:
 
 
 def read(text: str) -> Listing:
+    # Parsing cannot stop at a limit, so keys are counted first. A link may have an id, and so may its two ends.
+    links = min(text.count('"source":'), text.count('"target":'))
+    limits.NETWORK_LINKS.check(links // 2 if '"edges"' in text and '"links"' in text else links, so_far=True)
+    limits.NETWORK_NODES.check(text.count('"id":') - 3 * links, so_far=True)
     return from_data(parse(text))
 
 
