@@ -3,25 +3,31 @@
 from collections.abc import Sequence
 
 from qnetsim.planning.demand import Demand
+from qnetsim.planning.routing.options import Options
 from qnetsim.planning.timetable.admission import Controller
+from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
-from qnetsim.planning.timetable.strategies import STRATEGY_BY_NAME
+from qnetsim.planning.timetable.strategies import Conservative
 
 
 def arqon_timetable(demands: Sequence[Demand]) -> dict[str, Booking]:
-    """Each session's booking when these demands are all served conservatively, whatever their expiries."""
-    controller = Controller(STRATEGY_BY_NAME["conservative"])
-    controller.decide(sorted((demand.for_baseline() for demand in demands), key=lambda demand: demand.session.name))
-    return {booking.demand.session.name: booking for group in controller.groups for booking in group}
+    """Each session's booking when these demands are all served conservatively, whatever their expiries.
+
+    They take their turns in the order of their names.
+    """
+    controller = Controller("conservative")
+    by_name = sorted(demands, key=lambda demand: demand.session.name)
+    controller.decide([Options(demand.for_baseline(), list) for demand in by_name])
+    return controller.timetable.booked
 
 
-def baseline_bookings(groups: list[list[Booking]]) -> dict[str, Booking]:
-    """The same sessions in the same company, planned conservatively and without deadlines."""
-    controller = Controller(STRATEGY_BY_NAME["conservative"])
+def with_full_separations(groups: list[list[Booking]]) -> dict[str, Booking]:
+    """The paper's comparison: the same sessions in the same cycles and order, planned conservatively."""
+    timetable = Timetable(Conservative())
     for group in groups:
         demands = [booking.demand.for_baseline() for booking in group]
         if len(group) == 1:
-            controller.book([controller.alone(demands[0], use_gaps=group[0].in_gap)])
+            timetable.book([timetable.alone(demands[0], use_gaps=group[0].in_gap)])
         else:
-            controller.book(controller.together(demands))
-    return {booking.demand.session.name: booking for group in controller.groups for booking in group}
+            timetable.book(timetable.together(demands))
+    return timetable.booked

@@ -26,6 +26,10 @@ class Booking(NamedTuple):
     def end(self) -> float:
         return self.start + self.slot.length
 
+    @property
+    def late(self) -> bool:
+        return self.end > self.demand.expiry
+
 
 class Gap(NamedTuple):
     """A PGA of up to ``room`` fits at start + k·cycle, for as long as it ends by ``until``."""
@@ -54,6 +58,18 @@ class Calendar:
     def __init__(self) -> None:
         self._by_resource: dict[str, list[Booking]] = defaultdict(list)
 
+    def copy(self) -> "Calendar":
+        other = Calendar()
+        other._by_resource.update({resource: list(bookings) for resource, bookings in self._by_resource.items()})
+        return other
+
+    def taken_after(self, time: float) -> dict[str, float]:
+        """For each resource, the seconds from ``time`` to the end of its last booking."""
+        return {
+            resource: max([time, *(booking.end for booking in bookings)]) - time
+            for resource, bookings in self._by_resource.items()
+        }
+
     def add(self, booking: Booking) -> None:
         for resource in booking.demand.resources:
             self._by_resource[resource].append(booking)
@@ -72,8 +88,11 @@ class Calendar:
                 start = origin + math.ceil(wait / step) * step if step else obstacle.clear_from
         return start
 
-    def gaps(self, demand: Demand, hold: float) -> Iterator[Gap]:
-        """The widest gap in the running cycle: now, and after each of the next few departures."""
+    def gaps(self, demand: Demand, hold: float, before: float) -> Iterator[Gap]:
+        """The widest gap in the running cycle: now, and after each of the next few departures.
+
+        Gaps that leave less than one cycle an instance ``before`` that time are left out.
+        """
         obstacles = self._obstacles(demand, hold)
         for time in sorted({demand.decided, *(o.clear_from for o in obstacles)})[:_MOST_OPENINGS]:
             ahead = [o for o in obstacles if o.clear_from > time]
@@ -83,7 +102,7 @@ class Calendar:
             # PGAs of another cycle drift through every phase, so the newcomer must be done before them.
             others = (o.booking.start - o.mine for o in ahead if o.booking.slot.cycle != cycle)
             until = min(others, default=math.inf)
-            if until > time:
+            if min(until, before) > time + (demand.session.instances - 1) * cycle:
                 phase, room = _widest([o for o in ahead if o.booking.slot.cycle == cycle], time, cycle)
                 if room > _LEAST_ROOM * cycle:
                     yield Gap(time + phase, cycle, room + _ROUNDING_ULPS * math.ulp(time + cycle), until)

@@ -20,6 +20,7 @@ from qnetsim.planning.timetable.packing import Packer, Packing
 from qnetsim.planning.timetable.solo import TOLERANCE, kinks
 
 FEW_SESSIONS = 8  # up to this many get a finer search; among more, rounding errors average out
+QUIET_PRICE = 0.3  # of time on a quiet route, beside the busiest; packing is imperfect, so it is not free
 
 
 class _Resolution(NamedTuple):
@@ -28,19 +29,19 @@ class _Resolution(NamedTuple):
     cycles: int  # spread evenly, beside those that the sweep fills
     kinks: int  # numbers of cycles that may just cover a session's LOCC
     refinements: tuple[float, ...]  # relative steps round the best cycles
-    quiet_prices: tuple[float, ...]  # of time on a quiet route; packing is imperfect, so it is not quite free
+    quiet_prices: tuple[float, ...]  # tried for QUIET_PRICE
 
 
 def _resolution(sessions: int, policy: str) -> _Resolution:
-    fine = _Resolution(240, 260, 100, 24, (0.02, 0.006, 0.002), (0.3,))
+    fine = _Resolution(240, 260, 100, 24, (0.02, 0.006, 0.002), (QUIET_PRICE,))
     if sessions > FEW_SESSIONS:
-        fine = fine._replace(durations=72, prices=130, refinements=(0.01,), quiet_prices=(0.1, 0.3, 1.0))
+        fine = fine._replace(durations=72, prices=130, refinements=(0.01,), quiet_prices=(0.1, QUIET_PRICE, 1.0))
     # An estimate under resume solves a Markov chain, so fewer are affordable.
     return fine._replace(durations=72, cycles=50, kinks=6) if policy == "resume" else fine
 
 
 # Prices are multiples of the typical one: Arqon's PGAs divided by the time that they take in a cycle.
-_SWEEP = (3e3, 1e-4)  # from PGAs that nearly always fail to those that never do
+PRICE_RANGE = (3e3, 1e-4)  # from PGAs that nearly always fail to those that never do
 _BRACKET = (1e-7, 1e7)  # wide enough for any cycle that is tried
 _BISECTIONS = 13  # they narrow the bracket to 0.4%, finer than the durations are spaced
 _REWEIGHTINGS = (0.5,) * 80 + (0.2,) * 40  # exponents: long steps to get near, then short ones to settle
@@ -123,7 +124,7 @@ class CycleSearch:
     def _sweep(self, prices: Floats) -> tuple[Floats, Floats]:
         """As the price falls: the cycle that the chosen PGAs fill, and their number if none is skipped."""
         table, pgas = self._table, self._table.pgas_without_skips()
-        levels = self._typical_price * np.geomspace(*_SWEEP, self._resolution.prices)
+        levels = self._typical_price * np.geomspace(*PRICE_RANGE, self._resolution.prices)
         sweep = [table.choose(pgas, level * prices) for level in levels]
         loads = [self._packer.load(table.chosen(choices)) for choices in sweep]
         return np.array(loads), np.array([pgas[table.rows, choices].sum() for choices in sweep])

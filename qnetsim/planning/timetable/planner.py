@@ -7,11 +7,10 @@ import numpy as np
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.planning.timetable.admission import Controller
-from qnetsim.planning.timetable.baseline import baseline_bookings
+from qnetsim.planning.timetable.baseline import arqon_timetable, with_full_separations
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.packing import Packer
 from qnetsim.planning.timetable.predictions import describe
-from qnetsim.planning.timetable.strategies import STRATEGY_BY_NAME
 from qnetsim.scenario.settings import Schedule
 
 
@@ -19,11 +18,14 @@ def plan_timetable(
     options: Sequence[Options], schedule: Schedule, advance: Callable[[float], None]
 ) -> list[SessionPlan | Refusal]:
     """Decide each demand. ``advance`` hears of two steps for each: decided and described."""
-    controller = Controller(STRATEGY_BY_NAME[schedule.strategy], advance)
-    controller.decide([option.direct for option in options])
+    guaranteed = schedule.strategy == "guaranteed"
+    controller = Controller(schedule.strategy, schedule.objective, advance)
+    # The paper's strategies take turns in the order of the file. A guaranteed plan must not depend on it.
+    controller.decide(sorted(options, key=lambda option: option.direct.session.name) if guaranteed else options)
     results: list[SessionPlan | Refusal] = [Refusal(name=name, reason=why) for name, why in controller.refusals.items()]
-    baselines = baseline_bookings(controller.groups)
-    for group in controller.groups:
+    groups, admitted = controller.timetable.groups, [b.demand for b in controller.timetable.booked.values()]
+    baselines = arqon_timetable(admitted) if guaranteed else with_full_separations(groups)
+    for group in groups:
         load = _busiest_load(group, full=schedule.strategy == "conservative")
         for booking in group:
             results.append(describe(booking, baselines[booking.demand.session.name], load))

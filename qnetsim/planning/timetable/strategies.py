@@ -4,6 +4,8 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+import numpy as np
+
 from qnetsim.analytic.completion import MOST_PGAS
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable import arqon
@@ -12,6 +14,7 @@ from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo import plan_alone, shortest_duration
 
 _CLEARANCE = 1 - 1e-9  # keeps a PGA that fills a gap clear of the next one, despite rounding
+_LEAST_SHARE, _LEAST_PGAS_OFF = 0.9, 4  # the exact PGAs are at least this share of the estimate, less this many
 
 
 class Strategy(ABC):
@@ -28,8 +31,11 @@ class Strategy(ABC):
         """One slot for each session in a common cycle, within ``budgets`` if possible. Raises Refused."""
 
     @abstractmethod
-    def in_gap(self, demand: Demand, cycle: float, room: float) -> tuple[float, int] | None:
-        """A PGA duration of at most ``room`` and an allocation, for a cycle that is already running."""
+    def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
+        """A PGA duration of at most ``room`` and an allocation, for a cycle that is already running.
+
+        One that would take more than ``budget`` seconds is of no use, and need not be worked out.
+        """
 
 
 class Conservative(Strategy):
@@ -40,7 +46,7 @@ class Conservative(Strategy):
     def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=False)
 
-    def in_gap(self, demand: Demand, cycle: float, room: float) -> tuple[float, int] | None:
+    def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         duration = demand.baseline[0]
         return (duration, arqon.allocation(demand)) if duration <= room else None
 
@@ -49,7 +55,7 @@ class Markov(Strategy):
     def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=True)
 
-    def in_gap(self, demand: Demand, cycle: float, room: float) -> tuple[float, int] | None:
+    def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         duration, pgas = demand.baseline[0], arqon.allocation(demand)
         single_skip = 2 * cycle >= duration + demand.session.min_separation
         feasible = duration <= room and single_skip and arqon.steps_needed(demand, cycle) <= pgas
@@ -63,13 +69,15 @@ class Guaranteed(Strategy):
     def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
         return plan_together(demands, budgets)
 
-    def in_gap(self, demand: Demand, cycle: float, room: float) -> tuple[float, int] | None:
+    def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         session = demand.session
         longest = session.pga_duration or room * _CLEARANCE
         if not (session.min_pga_duration or 0.0) <= longest <= room:
             return None
+        if (_LEAST_SHARE * demand.estimate(np.array([longest]), cycle)[0] - _LEAST_PGAS_OFF) * cycle > budget:
+            return None
         needed = demand.needed(longest, cycle)
-        if needed > (session.pgas or MOST_PGAS):
+        if needed > (session.pgas or MOST_PGAS) or (needed - 1) * cycle > budget:
             return None
         pgas = session.pgas or math.ceil(needed)
         return shortest_duration(demand, pgas, cycle, longest, longest) or longest, pgas
