@@ -10,7 +10,7 @@ from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.forecast import Forecasts
 from qnetsim.planning.timetable.round_robin import serve_in_round_robin
-from qnetsim.planning.timetable.sharing import serve_in_groups, soonest_route
+from qnetsim.planning.timetable.sharing import serve_for_objective, soonest_route
 from qnetsim.planning.timetable.strategies import STRATEGY_BY_NAME
 from qnetsim.scenario.units import format_time
 
@@ -39,7 +39,7 @@ class Controller:
             self._seen += len(batch)
             self._forecasts = Forecasts()
             if self._objective:
-                self.timetable = serve_in_groups(self.timetable, batch, self._objective, self._forecasts)
+                self.timetable = serve_for_objective(self.timetable, batch, self._objective, self._forecasts)
             else:
                 serve_in_round_robin(self.timetable, [option.direct for option in batch])
             self._refuse_the_rest(batch)

@@ -46,6 +46,7 @@ _BRACKET = (1e-7, 1e7)  # wide enough for any cycle that is tried
 _BISECTIONS = 13  # they narrow the bracket to 0.4%, finer than the durations are spaced
 _REWEIGHTINGS = (0.5,) * 80 + (0.2,) * 40  # exponents: long steps to get near, then short ones to settle
 _LEAST_WEIGHT = 1e-9  # from which a resource can still recover
+_NEARBY = np.geomspace(0.75, 1.2, 12)  # shares of a forecast cycle, which includes what packing wastes
 _KINKED_SESSIONS = 3  # those with the longest LOCC; the others' hides behind it
 
 
@@ -62,8 +63,10 @@ class RoundRobin(NamedTuple):
 
 
 class CycleSearch:
-    def __init__(self, packer: Packer, budgets: Sequence[float]) -> None:
-        self._packer = packer
+    """``near`` confines the search to cycles of about that length, which makes it several times faster."""
+
+    def __init__(self, packer: Packer, budgets: Sequence[float], near: float | None = None) -> None:
+        self._packer, self._near = packer, near
         self._demands: Sequence[Demand] = packer.demands
         self._resolution = _resolution(len(budgets), self._demands[0].policy)
         self._table = DurationTable(self._demands, np.array(budgets), self._resolution.durations)
@@ -113,7 +116,7 @@ class CycleSearch:
                     least = min(least, plan.cost if plan else math.inf)
             return sorted(filter(None, plans.values()), key=lambda plan: plan.cost)
 
-        ranked = visit(self._cycles(loads))
+        ranked = (visit(self._near * _NEARBY) if self._near else []) or visit(self._cycles(loads))
         for step in self._resolution.refinements:
             factors = 1 + step * np.array([-2, -1, 1, 2])
             nearby = [[self._packer.load(plan.durations), *(plan.cycle * factors)] for plan in ranked[:2]]

@@ -36,7 +36,7 @@ class Forecasts:
         self.planned: set[Group] = set()
         self.effort = 0  # sessions forecast so far, counted once for each group
         self._slots: dict[Group, list[Slot] | None] = {}
-        self._durations = cache(lambda demand: durations_to_try(demand, _DURATIONS))
+        self.durations = cache(lambda demand: durations_to_try(demand, _DURATIONS))
         self._pgas: dict[tuple[Demand, float], Floats] = {}
         self.checked = cache(self._checked)
 
@@ -60,7 +60,7 @@ class Forecasts:
         return slots[0]._replace(pgas=math.ceil(needed)) if needed <= MOST_PGAS else None
 
     def _alone(self, demand: Demand) -> list[Slot] | None:
-        session, durations = demand.session, self._durations(demand)
+        session, durations = demand.session, self.durations(demand)
         shortest, longest = durations[0], durations[-1] + session.min_separation
         spread = _lattice(shortest, longest, _CYCLE_STEP[demand.policy])
         valleys = kinks(demand, most=4 if demand.policy == "resume" else 24, each=8)
@@ -74,15 +74,15 @@ class Forecasts:
 
     def _together(self, group: Group) -> list[Slot] | None:
         packer = Packer(group, full=False)
-        durations = np.array([self._durations(demand) for demand in group])
+        durations = np.array([self.durations(demand) for demand in group])
         prices = _prices(packer)
-        unskipped = np.array([self._table(demand, [math.inf]) for demand in group])
+        unskipped = np.array([self.pgas(demand, [math.inf]) for demand in group])
         chosen, pgas, loads = (array[..., 0, :] for array in _sweep(packer, durations, unskipped, prices))
         level = (loads * pgas.sum(axis=0)).argmin()
         plan = RoundRobin(chosen[:, level], pgas[:, level], float(loads[level]))
         if (plan.durations + packer.busy).max() > plan.cycle:
             cycles = _cycles(packer, plan)
-            tables = np.array([self._table(demand, cycles.tolist()) for demand in group])
+            tables = np.array([self.pgas(demand, cycles.tolist()) for demand in group])
             plan = _best_fill(cycles, *_sweep(packer, durations, tables, prices))
         if not plan.pgas.max() <= MOST_PGAS:
             return None
@@ -99,10 +99,10 @@ class Forecasts:
             slots.append(Slot(float(packing.offsets[row]), before, 0.0, round(count), cycle))
         return slots
 
-    def _table(self, demand: Demand, cycles: list[float]) -> Floats:
+    def pgas(self, demand: Demand, cycles: list[float]) -> Floats:
         """The PGAs for each of these cycles and each duration; infinite where it does not fit."""
         if new := [cycle for cycle in cycles if (demand, cycle) not in self._pgas]:
-            durations, grid = np.meshgrid(self._durations(demand), new)
+            durations, grid = np.meshgrid(self.durations(demand), new)
             fits, estimates = durations <= grid, np.full(grid.shape, np.inf)
             if fits.any():
                 found = demand.estimate(durations[fits], grid[fits])

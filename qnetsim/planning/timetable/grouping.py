@@ -41,13 +41,18 @@ class GroupingSearch:
     """``thorough`` spends more effort on each session."""
 
     def __init__(self, judge: Judge, *, thorough: bool) -> None:
-        self._judge, self._thorough = judge, thorough
+        self.judge, self._thorough = judge, thorough
         self._parts = cache(_connected_parts)
         self._score = cache(judge.score)
         self.groupings = cache(self._groupings)
 
     def best(self, demands: Sequence[Demand]) -> Grouping:
         return tuple(group for part in self._parts(tuple(demands)) for group in self.groupings(part)[0])
+
+    def rough_best(self, demands: Sequence[Demand]) -> Grouping:
+        """The best of the equal cuts, before any improvement."""
+        parts = self._parts(tuple(demands))
+        return tuple(group for part in parts for group in min(self._cuts(part), key=self._score))
 
     def connected(self, groups: Iterable[Iterable[Demand]]) -> Grouping:
         """The same groups, but with a cycle for each part that conflicts with no other."""
@@ -63,11 +68,12 @@ class GroupingSearch:
         if len(demands) <= _EVERY_ORDER[self._thorough]:
             tried = list(map(self.connected, _ordered_partitions(demands)))
         else:
-            tried = [self._arranged([demand] for demand in demands), *self._cuts(demands)]
+            tried = list(self._cuts(demands))
             tried += self._improvements(demands, min(tried, key=self._score))
         return sorted(dict.fromkeys(tried), key=self._score)
 
     def _cuts(self, demands: Group) -> Iterator[Grouping]:
+        yield self._arranged([demand] for demand in demands)
         keys: list[Callable[[Demand], float | tuple[float, float]]] = [_pgas, work]
         for key in keys + [_urgency] * any(math.isfinite(demand.expiry) for demand in demands):
             ranked = sorted(demands, key=key)
@@ -81,7 +87,7 @@ class GroupingSearch:
 
     def _improvements(self, demands: Group, best: Grouping) -> Iterator[Grouping]:
         """Every neighbour tried on the way down from ``best``, each step being the first that gains."""
-        forecasts = self._judge.forecasts
+        forecasts = self.judge.forecasts
         limit = forecasts.effort + _EFFORT[self._thorough] * len(demands)
         improved = True
         while improved:
@@ -101,14 +107,14 @@ class GroupingSearch:
         return [given, by_length, tuple(sorted(by_length, key=lambda group: min(d.expiry for d in group)))]
 
     def _length_each(self, group: Group) -> float:
-        slots = self._judge.forecasts.slots(group)
+        slots = self.judge.forecasts.slots(group)
         return max(slot.length for slot in slots) / len(group) if slots else math.inf
 
     def _arranged(self, groups: Iterable[Iterable[Demand]]) -> Grouping:
         """The groups in their best order, without the sessions that would be late."""
         grouping = min(self._orders(groups), key=self._score)
         while -self._score(grouping).unserved < sum(map(len, grouping)):
-            in_time = self._judge.ends(grouping)
+            in_time = self.judge.ends(grouping)
             late = sorted((d for group in grouping for d in group if d not in in_time), key=work)
             # Leaving out the larger half shortens the cycles, which may save the rest.
             left_out = set(late[len(late) // 2 :])

@@ -19,10 +19,10 @@ _ROUGH_PGAS = 100  # below this many, estimates can leave the cycle well above w
 _CYCLE_PRECISION = 1.004  # each further bisection costs an exact search for every session
 
 
-def plan_together(demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
+def plan_together(demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
     """A round robin in which each session ends within its budget, in seconds. Raises Refused."""
     packer = Packer(demands, full=False)
-    if not (proposed := CycleSearch(packer, budgets).best()):
+    if not (proposed := CycleSearch(packer, budgets, near).best()):
         raise Refused("no common cycle serves them all", final=False)
     plan, packing = proposed
 

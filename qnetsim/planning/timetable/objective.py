@@ -13,6 +13,7 @@ from qnetsim.planning.timetable.forecast import Forecasts, Group
 Grouping = tuple[Group, ...]  # in the order of service; a demand that is in no group is refused
 
 _TIE_WEIGHT = 0.01  # under last_end, a second off the last end is worth 100 off the mean end
+_NOISE = 1e-9  # a smaller gain is rounding
 
 
 class Score(NamedTuple):
@@ -22,6 +23,13 @@ class Score(NamedTuple):
     cost: float  # the objective, with the weight that settles near ties
     value: float  # the objective alone
 
+    def beats(self, other: "Score") -> bool:
+        return (self.unserved, self.cost * (1 + _NOISE)) < (other.unserved, other.cost)
+
+    def is_behind(self, other: "Score", tolerance: float = 1.0) -> bool:
+        """Whether it is worse on the objective alone, by more than a factor ``tolerance``."""
+        return (self.unserved, self.value) > (other.unserved, other.value * tolerance)
+
 
 def score(ends: Mapping[Demand, float], objective: str) -> Score:
     times = [end - demand.decided for demand, end in ends.items()]
@@ -29,6 +37,12 @@ def score(ends: Mapping[Demand, float], objective: str) -> Score:
     if objective == "mean_end":
         return Score(-len(times), mean, mean)
     return Score(-len(times), last + _TIE_WEIGHT * mean, last)
+
+
+def booked_score(timetable: Timetable, demands: Sequence[Demand], objective: str) -> Score:
+    """The score of these sessions, on whichever routes they were booked."""
+    bookings = (timetable.booked.get(demand.session.name) for demand in demands)
+    return score({booking.demand: booking.end for booking in bookings if booking}, objective)
 
 
 class Judge:
@@ -42,10 +56,6 @@ class Judge:
     def score(self, grouping: Grouping, shrink: float = 1.0) -> Score:
         """``shrink`` scales the lengths that are only forecast, to give them the benefit of the doubt."""
         return score(self.ends(grouping, shrink), self.objective)
-
-    def booked_score(self, timetable: Timetable, demands: Sequence[Demand]) -> Score:
-        bookings = (timetable.booked.get(demand.session.name) for demand in demands)
-        return score({booking.demand: booking.end for booking in bookings if booking}, self.objective)
 
     def ends(self, grouping: Grouping, shrink: float = 1.0) -> dict[Demand, float]:
         """The end of each session that is in time. Each starts when the earlier groups have left its route."""

@@ -11,6 +11,7 @@ from qnetsim.planning.timetable.baseline import arqon_timetable, with_full_separ
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.packing import Packer
 from qnetsim.planning.timetable.predictions import describe
+from qnetsim.planning.timetable.succession import peak_load
 from qnetsim.scenario.settings import Schedule
 
 
@@ -36,4 +37,6 @@ def plan_timetable(
 def _busiest_load(group: list[Booking], *, full: bool) -> float:
     if len(group) == 1:
         return group[0].slot.duration + (group[0].demand.session.separation or group[0].hold)
+    if group[0].in_gap:  # a rolling cycle, whose sessions do not all run at once
+        return peak_load(group)
     return Packer([b.demand for b in group], full=full).load(np.array([b.slot.duration for b in group]))

@@ -27,8 +27,11 @@ class Strategy(ABC):
         return self.together([demand], [math.inf])
 
     @abstractmethod
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
-        """One slot for each session in a common cycle, within ``budgets`` if possible. Raises Refused."""
+    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
+        """One slot for each session in a common cycle, within ``budgets`` if possible. Raises Refused.
+
+        ``near`` is a forecast of the cycle, for a search to start from.
+        """
 
     @abstractmethod
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
@@ -43,7 +46,7 @@ class Conservative(Strategy):
         pin, full = demand.session.separation, demand.session.min_separation
         return full if pin is None else min(pin, full)
 
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
+    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=False)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
@@ -52,7 +55,7 @@ class Conservative(Strategy):
 
 
 class Markov(Strategy):
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
+    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=True)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
@@ -66,8 +69,8 @@ class Guaranteed(Strategy):
     def alone(self, demand: Demand) -> list[Slot]:
         return plan_alone(demand)
 
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float]) -> list[Slot]:
-        return plan_together(demands, budgets)
+    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
+        return plan_together(demands, budgets, near)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         session = demand.session

@@ -1,0 +1,68 @@
+"""From forecasts to bookings: groupings are planned exactly, each in a copy of the timetable."""
+
+from collections.abc import Sequence
+
+from qnetsim.planning.demand import Demand, Refused
+from qnetsim.planning.timetable.bookings import Timetable
+from qnetsim.planning.timetable.forecast import Forecasts, Group
+from qnetsim.planning.timetable.grouping import GroupingSearch
+from qnetsim.planning.timetable.objective import Grouping, booked_score
+from qnetsim.planning.timetable.packing import components
+from qnetsim.planning.timetable.round_robin import serve_alone
+
+LIKELY = 0.97  # a plan is seldom shorter than this share of its forecast
+_MOST_TRIALS = 8  # groupings of one connected set; the best is nearly always among the first three
+
+
+def best_of_trials(timetable: Timetable, demands: Sequence[Demand], search: GroupingSearch) -> Timetable:
+    """Plan the grouping with the best forecast, then any that would beat it with the benefit of the doubt."""
+    for part in search.connected([demands]):
+        timetable = _best_for_connected(timetable, part, search)
+    return timetable
+
+
+def _best_for_connected(timetable: Timetable, demands: Group, search: GroupingSearch) -> Timetable:
+    judge = search.judge
+
+    def trial(grouping: Grouping) -> Timetable:
+        tried = with_groups(timetable, grouping, judge.forecasts)
+        for demand in demands:
+            if demand.session.name not in tried.booked:
+                serve_alone(tried, demand)
+        return tried
+
+    first, *others = search.groupings(demands)
+    best = trial(first)
+    for _ in range(_MOST_TRIALS - 1):
+        to_beat = booked_score(best, demands, judge.objective)
+        hopes = {grouping: judge.score(grouping, LIKELY) for grouping in others}
+        others = sorted((grouping for grouping in others if hopes[grouping].beats(to_beat)), key=hopes.__getitem__)
+        if not others:
+            break
+        if booked_score(tried := trial(others.pop(0)), demands, judge.objective).beats(to_beat):
+            best = tried
+    return best
+
+
+def with_groups(timetable: Timetable, grouping: Grouping, forecasts: Forecasts, *, quickly: bool = False) -> Timetable:
+    """A copy with the groups booked in turn, less any late session. Each plan made replaces its forecast.
+
+    A group that has no plan is halved by expiry. ``quickly`` searches only near the forecast cycles.
+    """
+    timetable = timetable.copy()
+    pending = list(grouping[::-1])
+    while pending:
+        group = pending.pop()
+        forecast = forecasts.slots(group) if quickly else None
+        try:
+            bookings = timetable.together(group, forecast[0].cycle if forecast else None)
+        except Refused:
+            if half := len(group) // 2:
+                by_expiry = sorted(group, key=lambda demand: demand.expiry)
+                pending += map(tuple, (components(by_expiry[:half]) + components(by_expiry[half:]))[::-1])
+            continue
+        if not bookings[0].in_gap:
+            forecasts.learn(group, [booking.slot for booking in bookings])
+        if in_time := [booking for booking in bookings if not booking.late]:
+            timetable.book(in_time)
+    return timetable
