@@ -10,6 +10,7 @@ from scipy import stats
 
 import qnetsim as qn
 
+OBJECTIVES = ("last_end", "mean_end", "one_cycle")
 LAYOUT = ("pga_duration", "separation", "pgas", "start", "cycle", "shortfall_probability", "expected_speedup")
 
 
@@ -26,20 +27,49 @@ def assert_no_double_booking(plan):
         if first.route and not set(first.route) & set(second.route):
             continue
         for schedules in ((first, second), (first.baseline, second.baseline)):
-            turns = sorted(
-                (s.start + k * s.cycle, s.pga_duration, owner.session.min_separation, owner.name)
-                for owner, s in zip((first, second), schedules, strict=True)
-                for k in range(s.pgas)
-            )
-            for (start, duration, busy, name), (following, _, _, other) in itertools.pairwise(turns):
-                wait = busy if name != other and set(first.nodes) & set(second.nodes) else 0
-                assert start + duration + wait <= following + 1e-9
+            starts = np.concatenate([s.start + s.cycle * np.arange(s.pgas) for s in schedules])
+            order = np.argsort(starts, kind="stable")
+            owners = np.repeat([0, 1], [s.pgas for s in schedules])[order]
+            ends = starts[order] + np.array([s.pga_duration for s in schedules])[owners]
+            if set(first.nodes) & set(second.nodes):
+                busy = np.array([first.session.min_separation, second.session.min_separation])
+                ends[:-1] += busy[owners[:-1]] * (owners[:-1] != owners[1:])
+            assert np.all(ends[:-1] <= starts[order][1:] + 1e-9)
 
 
-@given(st.integers(0, 10**6), st.sampled_from(STRATEGIES))
-def test_random_networks_keep_every_rule(seed, strategy):
-    scenario = random_scenario(seed, network=True, timed=True, strategy=strategy)
-    plan = qn.plan(scenario)
+def crowd(seed, **schedule):
+    """Nine to fourteen quick sessions on a small network, in one or two decisions. Half have an expiry."""
+    rng = np.random.default_rng(seed)
+    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(9, 4, 0.4, seed=seed), str)
+    sessions = [
+        {"name": f"s{index}", "nodes": rng.choice(list(graph), 2, replace=False), "window": 1}
+        | {"links": rng.integers(1, 5), "min_separation": rng.choice([0, 0.7, 1, 1.2]), "min_pga_duration": 0.05}
+        | {"instances": rng.integers(1, 40), "service_error": 0.1, "arrival": arrival}
+        | {"expiry": arrival + rng.uniform(20, 200) if rng.random() < 0.5 else None}
+        for arrival in (0, 25.3)[: 1 + seed % 2]
+        for index in range(int(arrival), int(arrival) + rng.integers(9, 15))
+    ]
+    network = {"topology": graph, "link_rate": 15, "swap_probability": 0.9}
+    return qn.Scenario(sessions=sessions, network=network, schedule=schedule)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(STRATEGIES), st.sampled_from(OBJECTIVES))
+def test_random_networks_keep_every_rule(seed, strategy, objective):
+    objective = objective if strategy == "guaranteed" else None
+    scenario = random_scenario(seed, network=True, timed=True, strategy=strategy, objective=objective)
+    assert_every_rule(qn.plan(scenario), seed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_crowds_keep_every_rule_in_a_rolling_cycle(seed):
+    plan = qn.plan(crowd(seed, objective=OBJECTIVES[seed // 2], policy="preempt" if seed == 3 else "skip"))
+    assert_every_rule(plan, seed)
+    assert any(a.cycle == b.cycle and a.end <= b.start for a, b in itertools.permutations(plan.admitted, 2))
+    assert all(s.pga_duration <= s.busiest_load + 1e-9 <= s.cycle + 2e-9 for s in plan.admitted)
+
+
+def assert_every_rule(plan, seed):
+    scenario, strategy = plan.scenario, plan.scenario.schedule.strategy
     assert_no_double_booking(plan)
     assert_engines_agree(plan, trials=2, seed=seed)
     trials = qn.simulate(plan, trials=1000, seed=seed).trials.query("schedule == 'planned'")
@@ -95,7 +125,7 @@ def test_two_hundred_sessions_pack_close_to_their_lower_bound():
     graph, rng = nx.grid_2d_graph(6, 6), np.random.default_rng(0)
     names = [str(node) for node in graph]
     sessions = [demand(10, name=i, instances=20, nodes=rng.choice(names, 2, replace=False)) for i in range(200)]
-    plan = planned(*sessions, network={"topology": graph, "link_rate": 20})
+    plan = planned(*sessions, network={"topology": graph, "link_rate": 20}, objective="one_cycle")
     load = max(sum(s.pga_duration for s in plan.admitted if name in s.route) for name in names)
     assert (
         load
@@ -107,13 +137,13 @@ def test_two_hundred_sessions_pack_close_to_their_lower_bound():
 
 
 def test_a_later_demand_takes_a_gap_or_waits_for_the_route():
-    guest = demand(3, instances=20, arrival=100, expiry=4000)
-    roomy = planned(demand(2, pga_duration=1, separation=8), guest)
-    assert (roomy["d3"].cycle, roomy["d3"].end < roomy["d2"].end) == (9, True)
-    assert_no_double_booking(roomy)
-    full = planned(demand(2), guest)
+    newcomer = demand(3, instances=20, arrival=100, expiry=4000)
+    sparse = planned(demand(2, pga_duration=1, separation=8), newcomer)
+    assert (sparse["d3"].cycle, sparse["d3"].end < sparse["d2"].end) == (9, True)
+    assert_no_double_booking(sparse)
+    full = planned(demand(2), newcomer)
     assert full["d3"].start == pytest.approx(full["d2"].end)
-    assert planned(demand(2), guest | {"expiry": 2000}).refused[0].reason.startswith("no capacity before expiry")
+    assert planned(demand(2), newcomer | {"expiry": 2000}).refused[0].reason.startswith("no capacity before expiry")
 
 
 def test_a_tight_expiry_goes_first_and_a_hopeless_one_costs_nobody():
@@ -127,6 +157,15 @@ def test_the_quoted_expiry_is_enough_behind_the_others():
     late, other = demand(2, instances=100, expiry=100), demand(2, name="b", instances=20, expiry=200)
     enough = float(planned(late, other).refused[0].reason.split()[-2])
     assert not planned(late | {"expiry": enough}, other).refused
+
+
+def test_among_many_demands_a_quoted_expiry_is_enough_and_nearly_the_least():
+    early = [demand(2, name=f"e{index}", instances=20) for index in range(17)]
+    late = demand(3, instances=200, arrival=1, expiry=100)
+    reason = planned(*early, late).refused[0].reason
+    enough = float(reason.split()[-2])
+    assert "an expiry that would be enough" in reason
+    assert 0.99 * enough < planned(*early, late | {"expiry": enough})["d3"].end <= enough
 
 
 def test_a_very_slow_demand_does_not_stretch_the_others_cycle():

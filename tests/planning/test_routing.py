@@ -83,3 +83,23 @@ def test_a_link_of_unknown_length_refuses_only_the_demands_that_need_it():
     plan = planned(*sessions, network={"links": links}, strategy="conservative")
     assert plan["AB"].route == ("A", "C", "B")
     assert ["has no length" in refusal.reason for refusal in plan.refused] == [True, True]
+
+
+def test_sessions_take_a_relay_each_and_end_when_one_alone_would():
+    network = relays(10, 10, 10)
+    plan = planned(*map(across, ("AB", "CD", "EF")), network=network)
+    assert sorted(s.route[1] for s in plan.admitted) == ["R1", "R2", "R3"]
+    assert {s.end for s in plan.admitted} == {planned(across("AB"), network=network)["AB"].end}
+
+
+@pytest.mark.parametrize(
+    ("rates", "schedule"), [((10, 5), {}), ((10, 10), {"strategy": "markov"}), ((10, 10), {"objective": "one_cycle"})]
+)
+def test_no_detour_is_taken_unless_an_objective_gains(rates, schedule):
+    plan = planned(across("AB", service_error=0.5), across("CD", service_error=0.5), network=relays(*rates), **schedule)
+    assert [s.route[1] for s in plan.admitted] == ["R1", "R1"]
+
+
+def test_a_newcomer_goes_round_a_running_session_to_meet_its_expiry():
+    plan = planned(across("AB", instances=5000), across("CD", arrival=60, expiry=2000), network=relays(10, 9))
+    assert (plan["AB"].route[1], plan["CD"].route[1], plan["CD"].start) == ("R1", "R2", 60)

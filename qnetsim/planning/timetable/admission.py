@@ -34,8 +34,9 @@ class Controller:
     def decide(self, options: Sequence[Options]) -> None:
         """Demands that are decided together take their turns in the order given."""
         in_time_order = sorted(options, key=lambda option: option.direct.decided)
-        for _, group in itertools.groupby(in_time_order, key=lambda option: option.direct.decided):
+        for time, group in itertools.groupby(in_time_order, key=lambda option: option.direct.decided):
             batch = list(group)
+            self.timetable.calendar.forget_before(time)
             self._seen += len(batch)
             self._forecasts = Forecasts()
             if self._objective:

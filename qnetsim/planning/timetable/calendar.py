@@ -46,10 +46,7 @@ class _Obstacle(NamedTuple):
     booking: Booking
     theirs: float
     mine: float
-
-    @property
-    def clear_from(self) -> float:
-        return self.booking.end + self.theirs
+    clear_from: float
 
 
 class Calendar:
@@ -57,11 +54,17 @@ class Calendar:
 
     def __init__(self) -> None:
         self._by_resource: dict[str, list[Booking]] = defaultdict(list)
+        self._seen_by: dict[tuple[Demand, float], list[_Obstacle]] = {}
 
     def copy(self) -> "Calendar":
         other = Calendar()
         other._by_resource.update({resource: list(bookings) for resource, bookings in self._by_resource.items()})
         return other
+
+    def forget_before(self, time: float) -> None:
+        """Decisions come in time order, so what is over by one need not be looked at again."""
+        for bookings in self._by_resource.values():
+            bookings[:] = [b for b in bookings if b.end + b.demand.session.min_separation > time]
 
     def taken_after(self, time: float) -> dict[str, float]:
         """For each resource, the seconds from ``time`` to the end of its last booking."""
@@ -71,6 +74,7 @@ class Calendar:
         }
 
     def add(self, booking: Booking) -> None:
+        self._seen_by.clear()
         for resource in booking.demand.resources:
             self._by_resource[resource].append(booking)
 
@@ -80,7 +84,7 @@ class Calendar:
     def earliest(self, demand: Demand, hold: float, length: float, origin: float, step: float = 0.0) -> float:
         """The first start, ``origin`` plus any multiple of ``step``, with the route free for ``length``."""
         start = origin
-        for obstacle in sorted(self._obstacles(demand, hold), key=lambda o: o.booking.start - o.mine):
+        for obstacle in self._obstacles(demand, hold):
             if start + length + obstacle.mine <= obstacle.booking.start:
                 break
             if obstacle.clear_from > start:
@@ -108,19 +112,18 @@ class Calendar:
                     yield Gap(time + phase, cycle, room + _ROUNDING_ULPS * math.ulp(time + cycle), until)
 
     def _obstacles(self, demand: Demand, hold: float) -> list[_Obstacle]:
-        found = {}
-        for resource in sorted(demand.resources):
-            bookings = self._by_resource[resource]
-            # Decisions come in time order, so what is over now can be forgotten.
-            bookings[:] = [b for b in bookings if b.end + b.demand.session.min_separation > demand.decided]
-            found.update({booking.demand: booking for booking in bookings})
-        obstacles = []
-        for other, booking in found.items():
-            if set(other.ends) & set(demand.ends):
-                obstacles.append(_Obstacle(booking, other.session.min_separation, demand.session.min_separation))
-            else:
-                obstacles.append(_Obstacle(booking, booking.hold, hold))
-        return [obstacle for obstacle in obstacles if obstacle.clear_from > demand.decided]
+        """The bookings on its route that are not over, by the time at which it would have to be out of their way."""
+        if (demand, hold) not in self._seen_by:
+            found = {b.demand: b for resource in sorted(demand.resources) for b in self._by_resource[resource]}
+            obstacles = []
+            for other, booking in found.items():
+                theirs, mine = booking.hold, hold
+                if other.ends[0] in demand.ends or other.ends[1] in demand.ends:
+                    theirs, mine = other.session.min_separation, demand.session.min_separation
+                if (clear_from := booking.end + theirs) > demand.decided:
+                    obstacles.append(_Obstacle(booking, theirs, mine, clear_from))
+            self._seen_by[demand, hold] = sorted(obstacles, key=lambda o: o.booking.start - o.mine)
+        return self._seen_by[demand, hold]
 
 
 def _widest(obstacles: list[_Obstacle], time: float, cycle: float) -> tuple[float, float]:

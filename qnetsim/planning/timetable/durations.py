@@ -27,7 +27,7 @@ def durations_to_try(demand: Demand, count: int) -> Floats:
     sure = math.log(session.instances / session.service_error) + 1
     rare = np.geomspace(_LEAST_HAZARD, _RARE_HAZARD, count // 4, endpoint=False)
     hazards = np.concatenate([rare, np.geomspace(_RARE_HAZARD, min(sure, _CERTAIN_HAZARD), count - len(rare))])
-    return np.maximum(demand.law.rough_time(hazards), session.min_pga_duration or 0.0)
+    return np.maximum(demand.cautious_law.rough_time(hazards), demand.shortest_pga)
 
 
 def whole_pgas(estimates: Floats, instances: Floats | int, pins: Floats | int) -> Floats:

@@ -133,7 +133,7 @@ def _cycles(packer: Packer, plan: RoundRobin) -> Floats:
     low, high = _CYCLE_REACH[0] * plan.cycle, _CYCLE_REACH[1] * skipless.max()
     spread = _lattice(low, high, _CYCLE_STEP[slowest.policy])
     stride = 1 + len(spread) * len(skipless) // _MOST_ENTRIES
-    in_time = slowest.session.min_separation + slowest.law.rough_time(_TYPICAL_HAZARDS)
+    in_time = slowest.session.min_separation + slowest.cautious_law.rough_time(_TYPICAL_HAZARDS)
     return np.concatenate([spread[::stride], in_time, [plan.cycle, skipless.max()]])
 
 

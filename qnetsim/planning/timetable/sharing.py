@@ -171,7 +171,7 @@ class _Decision:
         expiry = option.direct.expiry
         if math.isinf(expiry) or _own_end(self._start, option.direct, self._forecasts) <= expiry:
             return True
-        return self._soonest_end(option, LIKELY) <= expiry
+        return self._few and self._soonest_end(option, LIKELY) <= expiry  # among many, its last try must do
 
     def _soonest_end(self, option: Options, shrink: float = 1.0) -> float:
         return _own_end(self._start, soonest_route(self._start, option, self._forecasts), self._forecasts, shrink)

@@ -75,7 +75,7 @@ class Guaranteed(Strategy):
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         session = demand.session
         longest = session.pga_duration or room * _CLEARANCE
-        if not (session.min_pga_duration or 0.0) <= longest <= room:
+        if not demand.shortest_pga <= longest <= room:
             return None
         if (_LEAST_SHARE * demand.estimate(np.array([longest]), cycle)[0] - _LEAST_PGAS_OFF) * cycle > budget:
             return None
