@@ -30,12 +30,14 @@ _NAMES_BY_MODULE = {
     "simulation.model.policies": "Conflict",
     "simulation.model.scheduler": "Scheduler",
     "simulation.model.state": "Pga SessionState",
+    "studies.compare": "Comparison compare",
     "studies.fit": "Fit fit",
     "studies.monte_carlo": "sample_violation_table",
     "studies.reproduce": "Reproduction",
     "studies.simulate": "simulate",
     "studies.sweep": "sweep",
     "studies.validate": "Check Validation validate",
+    "views.comparison_plot": "plot_comparison",
     "views.fit_plot": "plot_fit",
     "views.network_map": "plot_network",
     "views.paper": "reproduce",
@@ -78,6 +80,8 @@ if TYPE_CHECKING:
     from qnetsim.simulation.model.scheduler import Scheduler as Scheduler
     from qnetsim.simulation.model.state import Pga as Pga
     from qnetsim.simulation.model.state import SessionState as SessionState
+    from qnetsim.studies.compare import Comparison as Comparison
+    from qnetsim.studies.compare import compare as compare
     from qnetsim.studies.fit import Fit as Fit
     from qnetsim.studies.fit import fit as fit
     from qnetsim.studies.monte_carlo import sample_violation_table as sample_violation_table
@@ -87,6 +91,7 @@ if TYPE_CHECKING:
     from qnetsim.studies.validate import Check as Check
     from qnetsim.studies.validate import Validation as Validation
     from qnetsim.studies.validate import validate as validate
+    from qnetsim.views.comparison_plot import plot_comparison as plot_comparison
     from qnetsim.views.fit_plot import plot_fit as plot_fit
     from qnetsim.views.network_map import plot_network as plot_network
     from qnetsim.views.paper import reproduce as reproduce

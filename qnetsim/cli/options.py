@@ -22,5 +22,8 @@ Objective = Annotated[str | None, text(metavar="NAME", help="last_end, mean_end 
 Trials = Annotated[str | None, text(metavar="N", help="The number of trials.")]
 Seed = Annotated[str | None, text(metavar="S", help="The random seed.")]
 Workers = Annotated[str | None, text(metavar="N", help="Cores to use; all by default. Results do not depend on it.")]
+Csv = Annotated[Path | None, text("--csv", metavar="FILE", help="Save the main table as CSV.")]
+Latex = Annotated[Path | None, text("--latex", metavar="FILE", help="Save the tables as LaTeX.")]
+Plot = Annotated[Path | None, text("--plot", metavar="FILE", help="Draw it (.png, .svg or .pdf).")]
 Force = Annotated[bool, Option("--force", help="Replace files that qnetsim wrote earlier.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

@@ -15,10 +15,14 @@ if TYPE_CHECKING:
 
 
 def finish(
-    data: Mapping[str, Any], tables: Callable[[], Iterable["Table"]], *lines: str, as_json: bool, failed: bool = False
+    data: Mapping[str, Any] | Callable[[], Mapping[str, Any]],
+    tables: Callable[[], Iterable["Table"]],
+    *lines: str,
+    as_json: bool,
+    failed: bool = False,
 ) -> None:
     if as_json:
-        print(json.dumps(data, indent=2, allow_nan=False))
+        print(json.dumps(data() if callable(data) else data, indent=2, allow_nan=False))
     else:
         from qnetsim.views.terminal import print_tables
 
@@ -27,8 +31,44 @@ def finish(
     raise typer.Exit(int(failed))
 
 
-def plan_file(file: Path, strategy: str | None, policy: str | None) -> "qn.Plan":
-    return qn.plan(qn.load_scenario(file), strategy=strategy, policy=policy, progress=True)
+def plan_file(
+    file: Path, strategy: str | None, policy: str | None, scheduler: str | None = None, objective: str | None = None
+) -> "qn.Plan":
+    settings = given(strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
+    return qn.plan(qn.load_scenario(file), progress=True, **settings)
+
+
+def check_outputs(*paths: Path | None, force: bool) -> None:
+    """Refuse, before the work, files that could not be written after it."""
+    if wanted := [path for path in paths if path]:
+        from qnetsim.records.files import check_file
+
+        for index, path in enumerate(wanted):
+            if path.resolve() in (other.resolve() for other in wanted[:index]):
+                raise qn.InputError(f"{path}: is named for two outputs; give each its own file")
+            check_file(path, force=force)
+
+
+def save_tables(
+    csv: Path | None,
+    frame: Callable[[], Any],
+    latex: Path | None = None,
+    tables: Callable[[], Iterable["Table"]] = list,
+    *,
+    force: bool,
+) -> None:
+    if csv:
+        from qnetsim.records.exports import write_csv
+
+        write_csv(frame(), csv, force=force)
+    if latex:
+        from qnetsim.views.latex import write_latex
+
+        write_latex(tables(), latex, force=force)
+
+
+def wrote(*paths: Path | None) -> list[str]:
+    return [f"Wrote {path}" for path in paths if path]
 
 
 def given(**options: object) -> dict[str, Any]:

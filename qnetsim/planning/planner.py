@@ -6,7 +6,6 @@ from collections.abc import Callable, Collection, Iterable
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.errors import InputError, QnetsimWarning
 from qnetsim.planning.cautions import plan_warnings
-from qnetsim.planning.cautions import session_warnings as session_warnings
 from qnetsim.planning.demand import Refused
 from qnetsim.planning.on_demand.admission import Admission
 from qnetsim.planning.refusals import with_advice

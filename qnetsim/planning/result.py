@@ -3,23 +3,40 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from qnetsim import limits
+from qnetsim.display import Displayed
 from qnetsim.errors import InputError
+from qnetsim.planning.rows import flatten
 from qnetsim.planning.schedulers import PLANNERS
 from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.timetable.reservations import reservations
 from qnetsim.planning.totals import plan_totals
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.units import format_time
 from qnetsim.version import FORMAT, __version__
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-@dataclass(frozen=True)
-class Plan:
+
+@dataclass(frozen=True, repr=False)
+class Plan(Displayed):
     """What ``plan`` decided for each session of ``scenario``, in the scenario's order."""
 
     scenario: Scenario = field(repr=False)
     sessions: tuple[SessionPlan | Refusal, ...]
     warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        scheduler, last, baseline = (
+            self.scenario.schedule.scheduler,
+            self.totals["last_end"],
+            self.totals["baseline_last_end"],
+        )
+        ends = f", done by {format_time(last)} (baseline {format_time(baseline)})" if last and baseline else ""
+        return f"<Plan, {scheduler}: {len(self.admitted)} of {len(self.sessions)} admitted{ends}>"
 
     @cached_property
     def admitted(self) -> tuple[SessionPlan, ...]:
@@ -41,6 +58,27 @@ class Plan:
         if isinstance(found, Refusal):
             raise InputError(f"session {name!r} was refused: {found.reason}")
         return found
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each session, with the keys of ``to_dict`` as columns and nested ones spread out."""
+        import pandas as pd
+
+        rows = [
+            flatten(outcome.to_dict()) | {"arrival": session.arrival, "expiry": session.expiry}
+            for session, outcome in zip(self.scenario.sessions, self.sessions, strict=True)
+        ]
+        return pd.DataFrame(rows).set_index("session")
+
+    def timetable(self) -> "pd.DataFrame":
+        """Every reserved PGA in time order: ``session``, ``pga``, and the integers ``start_ns`` and ``end_ns``."""
+        import pandas as pd
+
+        names, batches = (
+            pd.Index([planned.name for planned in self.admitted], dtype=str),
+            reservations(self, limits.FRAME_ROWS),
+        )
+        frame = pd.concat([pd.DataFrame(batch._asdict()) for batch in batches], ignore_index=True)
+        return frame.assign(session=names.take(frame.session))
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim plan --json`` prints."""

@@ -1,5 +1,6 @@
 """What a plan says of one session. Times are seconds, rates hertz and shares fractions."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
@@ -44,7 +45,14 @@ TIMETABLE_KEYS = (
 # A scheduler seldom needs these, so they are computed when first read.
 _WHEN_ASKED = ("shortfall_bounds", "session_time_quantiles", "wait", "rate_tolerance", "locc_tolerance")
 # A plan stored by version 0.1 lacks these. They keep their defaults, or are computed.
-_ADDED_LATER = {"rank", "rate_uncertainty", "reduction_from_gaps", "reduction_from_count", *_WHEN_ASKED[2:]}
+_ADDED_LATER = {
+    "shortfall_is_bound",
+    "rank",
+    "rate_uncertainty",
+    "reduction_from_gaps",
+    "reduction_from_count",
+    *_WHEN_ASKED[2:],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,7 +96,7 @@ class Refusal:
         return cls(name=data["name"], reason=data["reason"], route=tuple(data.get("route") or ()) or None, **stored)
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class SessionPlan:
     """An admitted session's schedule and predictions. A prediction that does not hold for it is None."""
 
@@ -126,6 +134,7 @@ class SessionPlan:
     fidelity: float | None
     nodes: tuple[str, str]
     route: tuple[str, ...] | None
+    shortfall_is_bound: bool = False
     rank: int | None = None
     rate_uncertainty: float = 0.0
     reduction_from_gaps: float | None = None
@@ -135,6 +144,10 @@ class SessionPlan:
     policy: str = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings
     _predict: Callable[["SessionPlan"], Outlook | None] = field(default=timetable_outlook, repr=False, compare=False)
+
+    def __repr__(self) -> str:
+        span = f"{units.format_time(self.start)} to {units.format_time(self.end)}"
+        return f"<SessionPlan {self.name!r}: {span}, promised at service_error {self.session.service_error:g}>"
 
     @property
     def law(self) -> Law:
@@ -176,7 +189,9 @@ class SessionPlan:
         """By what share the rate may fall before the shortfall reaches min(10ε, (1 + ε)/2)."""
         if not (outlook := self.outlook):
             return None
-        return tolerance(lambda share: outlook.shortfall(rate=1 - share), self.session.service_error, most=0.999)
+        return tolerance(
+            lambda share: outlook.shortfall(rate=1 - share), self.session.service_error, most=0.999, smooth=True
+        )
 
     @cached_property
     def locc_tolerance(self) -> float | None:
@@ -194,6 +209,15 @@ class SessionPlan:
         """The session time in seconds that ``share`` of all sessions do not exceed."""
         share = values.argument("share", share, values.between(1e-12, 1 - 1e-15))
         return self.outlook.time_quantile(share) if self.outlook else None
+
+    def finish_quantile(self, share: float) -> float | None:
+        """The time by which ``share`` of all trials have finished; infinite if more than the rest never do."""
+        time = self.session_time_quantiles.get(str(share)) or self.session_time_quantile(share)
+        if time is None or self.shortfall_probability is None:
+            return None
+        stop = self.pgas * self.cycle if self.pgas and self.cycle else (self.session.expiry or self.end) - self.start
+        never = self.shortfall_probability > 1 - share and time >= stop * (1 - 1e-9)
+        return math.inf if never else self.start + time
 
     @cached_property
     def session_time_quantiles(self) -> dict[str, float | None]:

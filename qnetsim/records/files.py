@@ -1,5 +1,6 @@
 """Writing so that results appear whole or not at all, and nothing of the user's is lost."""
 
+import codecs
 import json
 import os
 import shutil
@@ -13,6 +14,7 @@ from qnetsim.errors import InputError, QnetsimError
 from qnetsim.version import FORMAT, GENERATOR, MARK, __version__
 
 PARTIAL = ".qnetsim-partial-"
+TIMETABLE_HEADER = b"session,pga,start_ns,end_ns\n"  # such a file has no room for the mark
 
 AnyPath = str | os.PathLike[str]
 
@@ -76,6 +78,8 @@ def is_ours(path: Path) -> bool:
         head = file.read(4096)
         file.seek(max(path.stat().st_size - 8192, 0))
         tail = file.read()
+    if head.removeprefix(codecs.BOM_UTF8).startswith(TIMETABLE_HEADER):
+        return True
     return MARK.encode() in head + tail or not head or (head[:4] == b"PAR1" and tail[-4:] != b"PAR1")
 
 

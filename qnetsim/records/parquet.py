@@ -45,7 +45,7 @@ _GROUP_ROWS = 65_536
 
 
 @contextmanager
-def _writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Iterator[pq.ParquetWriter]:
+def table_writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Iterator[pq.ParquetWriter]:
     repetitive = [field.name for field in schema if field.type != pa.float64()]
     stamp = {"format": FORMAT, "version": __version__, **metadata, "generator": GENERATOR}
     with path.open("wb") as file:
@@ -61,7 +61,7 @@ def _writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Itera
 
 
 def write_table(path: Path, table: pa.Table, **metadata: object) -> None:
-    with _writer(path, table.schema.remove_metadata(), metadata) as writer:
+    with table_writer(path, table.schema.remove_metadata(), metadata) as writer:
         writer.write_table(table, row_group_size=4 * _GROUP_ROWS)
 
 
@@ -103,7 +103,7 @@ class EventWriter:
 
 @contextmanager
 def event_writer(path: Path, job: Job) -> Iterator[EventWriter]:
-    with _writer(path, EVENT_SCHEMA, {"seed": job.seed}) as writer:
+    with table_writer(path, EVENT_SCHEMA, {"seed": job.seed}) as writer:
         events = EventWriter(writer, job)
         yield events
         events.flush()

@@ -14,8 +14,10 @@ import pandas as pd
 import pyarrow as pa
 
 from qnetsim import limits
+from qnetsim.display import Displayed
 from qnetsim.errors import InputError, QnetsimError
 from qnetsim.planning.result import Plan
+from qnetsim.planning.rows import flatten
 from qnetsim.progress import progress_bar
 from qnetsim.records import files
 from qnetsim.records.activity import activity
@@ -39,7 +41,7 @@ RUN_FILES = ("scenario.toml", "plan.json", "trials.parquet", "events.parquet", "
 REPORT = "report.html"
 
 
-class Run:
+class Run(Displayed):
     """What ``simulate`` and ``load_run`` return.
 
     ``trials`` has a row per schedule, trial and simulated session. Wherever a ``trial`` is asked
@@ -82,6 +84,10 @@ class Run:
     def summary(self) -> pd.DataFrame:
         """The measured figures and their 95% intervals, indexed by session."""
         return pd.DataFrame(self._measured).set_index("name")
+
+    def to_frame(self) -> pd.DataFrame:
+        """``summary`` with each interval spread over two columns, as a CSV file has it."""
+        return pd.DataFrame(map(flatten, self._measured)).set_index("session")
 
     @cached_property
     def totals(self) -> dict[str, Any]:

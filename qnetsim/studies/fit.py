@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.display import Displayed
 from qnetsim.errors import QnetsimWarning
 from qnetsim.scenario import fields, units
 from qnetsim.scenario.logs.events import EventLog
@@ -30,7 +31,7 @@ _DEFAULT_STRETCHES = 30
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class Fit(Displayed):
     """What a log says about its link. Times are seconds, and ``rate`` is hertz.
 
     ``events`` counts the log's events, and ``gaps`` those that follow another in the same run. ``rate`` is ``gaps``

@@ -8,16 +8,20 @@ from matplotlib.figure import Figure
 
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.records import files
+from qnetsim.records.exports import csv_text
 from qnetsim.records.files import AnyPath
 from qnetsim.scenario.file import example
 from qnetsim.scenario.settings import Simulation
 from qnetsim.studies.monte_carlo import sample_violation_table
 from qnetsim.studies.reproduce import Reproduction, paper_tables
 from qnetsim.views import style
+from qnetsim.views.latex import latex_text
 from qnetsim.views.paper_figures import plot_ingress, plot_packet_times, plot_violation_surface
+from qnetsim.views.tables.paper import paper_tables as shown_tables
 
 FIGURES = ("ingress.png", "packet_times.png", "violation_surfaces.png")
-FILES = (*FIGURES, "tables.json")
+TABLES = {"table1": "single", "table2": "pair"}
+FILES = (*FIGURES, "tables.json", *(f"{name}.{kind}" for name in TABLES for kind in ("csv", "tex")))
 
 
 def reproduce(
@@ -29,7 +33,7 @@ def reproduce(
     force: bool = False,
     progress: bool = True,
 ) -> Reproduction:
-    """Compute both of the paper's tables. With ``out``, write them there with the paper's three figures."""
+    """Compute both of the paper's tables. ``out`` gets them as JSON, CSV and LaTeX, and the three figures."""
     settings = Simulation(trials=trials, seed=seed)
     if out is None:
         return paper_tables(settings, workers, progress=progress)
@@ -39,6 +43,9 @@ def reproduce(
         for name, drawing in zip(FIGURES, _figures(settings), strict=True):
             style.render(drawing, scratch / name, "png")
         files.write_json(scratch / "tables.json", result.to_dict())
+        for (name, key), table in zip(TABLES.items(), shown_tables(result.to_dict()), strict=True):
+            (scratch / f"{name}.csv").write_text(csv_text(getattr(result, key)), encoding="utf-8", newline="")
+            (scratch / f"{name}.tex").write_text(latex_text([table]), encoding="utf-8")
     return result
 
 

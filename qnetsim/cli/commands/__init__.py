@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.commands import example, fit, plan, report, reproduce, run, sweep, trace, validate
+from qnetsim.cli.commands import compare, example, fit, plan, report, reproduce, run, sweep, trace, validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
@@ -32,6 +32,7 @@ for _command in (
     plan.plan,
     run.run,
     validate.validate,
+    compare.compare,
     fit.fit,
     reproduce.reproduce,
     trace.trace,

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.options import Force, Json, text
-from qnetsim.cli.shared import finish, given
+from qnetsim.cli.options import Csv, Force, Json, text
+from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
 
 
 def fit(
@@ -23,6 +23,7 @@ def fit(
     unit: Annotated[str | None, text("--unit", metavar="UNIT", help="Of times that are numbers, from ps to d.")] = None,
     dates: Annotated[str | None, text(metavar="ORDER", help="day_first or month_first, for 01/02/2025.")] = None,
     plot: Annotated[Path | None, text(metavar="FILE", help="Draw the rate and the gaps (.png, .svg or .pdf).")] = None,
+    csv: Csv = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -30,6 +31,7 @@ def fit(
     from qnetsim.scenario.logs.source import LinkLog
     from qnetsim.views.tables.fit import fit_tables, scenario_lines
 
+    check_outputs(plot, csv, force=force)
     if plot:
         from matplotlib.figure import Figure
 
@@ -42,5 +44,6 @@ def fit(
         figure = Figure(figsize=fit_plot.SIZE, layout="constrained")
         style.save(fit_plot.plot_fit(result, figure=figure), plot, force=force)
     data = result.to_dict()
-    lines = [f"Wrote {plot}\n"] * bool(plot) + scenario_lines(data, LinkLog(file=log.as_posix(), **how))
+    save_tables(csv, result.to_frame, force=force)
+    lines = wrote(plot, csv) + scenario_lines(data, LinkLog(file=log.as_posix(), **how))
     finish(data, lambda: fit_tables(data, over_given=over is not None), *lines, as_json=as_json)

@@ -95,6 +95,7 @@ def _with_predictions(planned: SessionPlan, spans: Spans) -> SessionPlan:
     return replace(
         planned,
         shortfall_probability=outlook.shortfall(),
+        shortfall_is_bound=not outlook.exact,
         expected_session_time=mean,
         expected_speedup=mean and 1 - mean / planned.baseline.expected_session_time,
     ).with_outlook(spans)

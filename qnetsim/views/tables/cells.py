@@ -1,5 +1,6 @@
 """A table of text, and how values are written in its cells."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -21,7 +22,7 @@ class Table(NamedTuple):
 
 
 def duration(seconds: float | None) -> str:
-    return NONE if seconds is None else format_time(seconds)
+    return NONE if seconds is None else "never" if seconds == math.inf else format_time(seconds)
 
 
 def percent(share: float | None, digits: int = 1) -> str:
@@ -43,3 +44,12 @@ def by_columns(title: str, items: Iterable[Any], columns: Mapping[str, Callable[
 
 def interval(ends: Sequence[float] | None, show: Callable[[float], str]) -> str:
     return NONE if ends is None else f"{show(ends[0])} to {show(ends[1])}"
+
+
+def without_blanks(table: Table) -> Table:
+    """The table without the columns that say nothing of any row."""
+    kept = [index for index in range(len(table.header)) if any(row[index] != NONE for row in table.rows)]
+    words = [place for place, index in enumerate(kept) if index in table.words]
+    return Table(
+        table.title, [table.header[i] for i in kept], [[row[i] for i in kept] for row in table.rows], table.note, words
+    )

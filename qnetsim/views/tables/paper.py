@@ -30,6 +30,6 @@ def paper_tables(reproduction: Row) -> list[Table]:
     size = f"{reproduction['trials']:,} trials, seed {reproduction['seed']}"
     note = f"Computed here ({size}), with the published value in brackets."
     return [
-        by_columns("Table I: one session", reproduction["single"], columns),
+        by_columns("Table I: one session", reproduction["single"], columns, note),
         by_columns("Table II: d20 and d2 in round robin", reproduction["pair"], columns, note),
     ]

@@ -1,0 +1,82 @@
+"""Tables for other tools: CSV that is safe to open in a spreadsheet, and a controller's timetable."""
+
+import csv
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from qnetsim import limits
+from qnetsim.errors import InputError
+from qnetsim.planning.result import Plan
+from qnetsim.planning.timetable.reservations import reservations
+from qnetsim.progress import progress_bar
+from qnetsim.records.files import TIMETABLE_HEADER, check_file, whole_file
+from qnetsim.records.parquet import table_writer
+from qnetsim.version import GENERATOR
+
+_BOM = "\ufeff"  # without it, Excel reads UTF-8 as a code page; it is left off plain ASCII, which any reader takes
+_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|['\t\r]")
+_CONVERTED = re.compile(r"(?=.*\d)[\d\s.,:/%eE+\-]+|true|false", re.IGNORECASE)  # numbers, dates, times and truths
+_PLAIN_NUMBER = re.compile(r"0|[1-9]\d{0,10}")
+_TIMETABLE = pa.schema({"session": pa.string(), "pga": pa.int64(), "start_ns": pa.int64(), "end_ns": pa.int64()})
+
+
+def as_text(value: object) -> object:
+    """A cell that a spreadsheet would run or convert gets a leading apostrophe, which marks it as text."""
+    if isinstance(value, str) and (
+        _FORMULA.match(value) or (_CONVERTED.fullmatch(value) and not _PLAIN_NUMBER.fullmatch(value))
+    ):
+        return f"'{value}"
+    return value
+
+
+def _cell(value: object) -> object:
+    return as_text(" to ".join(map(str, value)) if isinstance(value, list | tuple) else value)
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """A table with any named index, and a last column that says what wrote it."""
+    frame = frame.reset_index(drop=frame.index.name is None or frame.index.name in frame)
+    words = {key: frame[key].map(_cell) for key in frame if not pd.api.types.is_numeric_dtype(frame[key])}
+    frame = frame.assign(**words, generator=GENERATOR).rename(columns=as_text)
+    text = frame.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_MINIMAL)
+    return text if text.isascii() else _BOM + text
+
+
+def write_csv(frame: pd.DataFrame, path: Path, *, force: bool) -> None:
+    with whole_file(path, force=force) as scratch:
+        scratch.write_text(csv_text(frame), encoding="utf-8", newline="")
+
+
+def check_timetable_file(path: Path, *, force: bool) -> None:
+    if path.suffix.lower() not in (".csv", ".parquet"):
+        raise InputError(f"{path}: a timetable's name must end in .csv or .parquet")
+    check_file(path, force=force)
+
+
+def write_timetable(plan: Plan, path: Path, *, force: bool) -> None:
+    """Stream every reserved PGA to CSV or Parquet."""
+    check_timetable_file(path, force=force)
+    batches, names = reservations(plan, limits.TIMETABLE_ROWS), [planned.name for planned in plan.admitted]
+    rows = sum(planned.pgas or 0 for planned in plan.admitted)
+    with whole_file(path, force=force) as scratch, progress_bar("Writing", rows, show=True) as advance:
+
+        def tables(labels: Iterable[object]) -> Iterable[pa.Table]:
+            column = pa.array(labels, pa.string())
+            for batch in batches:
+                yield pa.table([column.take(batch.session), *batch[1:]], schema=_TIMETABLE)
+                advance(len(batch.pga))
+
+        if path.suffix.lower() == ".parquet":
+            with table_writer(scratch, _TIMETABLE, {}) as writer:
+                for table in tables(names):
+                    writer.write_table(table)
+        else:
+            with scratch.open("wb") as file:
+                file.write(("" if all(map(str.isascii, names)) else _BOM).encode() + TIMETABLE_HEADER)
+                for table in tables(list(map(as_text, names))):
+                    pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))

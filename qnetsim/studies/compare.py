@@ -1,0 +1,105 @@
+"""Runs side by side."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from qnetsim.display import Displayed
+from qnetsim.errors import InputError
+from qnetsim.planning.rows import flatten
+from qnetsim.records.files import AnyPath
+from qnetsim.records.intervals import Samples
+from qnetsim.records.load import load_run
+from qnetsim.records.run import Run, ratios_of
+from qnetsim.records.totals import TOTALS, Ratio
+from qnetsim.version import FORMAT, __version__
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Displayed):
+    """The totals of each run, and their differences from the first run's. Intervals are at 95%."""
+
+    runs: tuple[dict[str, Any], ...]
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {', '.join(repr(run['name']) for run in self.runs)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``qnetsim compare --json`` prints."""
+        return {"format": FORMAT, "version": __version__, "runs": list(self.runs), "warnings": list(self.warnings)}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each run: ``last_finish``, ``last_finish_ci_low``, ``difference_last_finish`` and so on."""
+        rows = [flatten({key: run[key] for key in run if key != "totals"} | run["totals"]) for run in self.runs]
+        return pd.DataFrame(rows).drop(columns="name").rename(columns={"session": "run"}).set_index("run")
+
+
+def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comparison:
+    """Compare runs or run folders with the first of them. A dict gives them names.
+
+    Runs with one seed saw the same random arrivals, so their differences get paired intervals.
+    """
+    if isinstance(runs, str | os.PathLike | Run) or not isinstance(runs, Iterable):
+        raise InputError("compare takes a list or a dict of runs, or of run folders")
+    given = list(runs.items()) if isinstance(runs, Mapping) else [(None, run) for run in runs]
+    if len(given) < 2:
+        raise InputError("compare needs at least two runs")
+    if wrong := [run for _, run in given if not isinstance(run, str | os.PathLike | Run)]:
+        raise InputError(f"compare takes runs or run folders, not {type(wrong[0]).__name__}; make a run with simulate")
+    loaded = [run if isinstance(run, Run) else load_run(run) for _, run in given]
+    names = _distinct([_name(run) if name is None else str(name) for name, run in given])
+    reference = ratios_of(loaded[0], "planned")
+    rows: list[dict[str, Any]] = []
+    for name, run in zip(names, loaded, strict=True):
+        summary, paired = run.to_dict(), run.seed == loaded[0].seed
+        difference: dict[str, Any] = {key + suffix: None for key in TOTALS for suffix in ("", "_ci")}
+        for key, ratio in ratios_of(run, "planned").items() if rows else ():
+            difference[key], difference[f"{key}_ci"] = _difference(ratio, reference[key], paired)
+        about = {"name": name, "scheduler": _name(run), "seed": run.seed, "trials": summary["trials"]}
+        rows.append(about | {"paired": paired if rows else None, "totals": run.totals, "difference": difference})
+    others = [name for name, run in zip(names, loaded, strict=True) if _demands(run) != _demands(loaded[0])]
+    note = f"{', '.join(map(repr, others))} did not get the same demands as {names[0]!r}"
+    return Comparison(tuple(rows), (note,) if others else ())
+
+
+def _name(run: Run | AnyPath) -> str:
+    if not isinstance(run, Run):
+        return Path(run).resolve().name
+    schedule = run.scenario.schedule
+    built_in = f"{schedule.strategy} timetable" if schedule.scheduler == "timetable" else schedule.scheduler
+    return run.to_dict()["custom_scheduler"] or built_in
+
+
+def _distinct(names: list[str]) -> list[str]:
+    return [f"{name} ({place})" if names.count(name) > 1 else name for place, name in enumerate(names, start=1)]
+
+
+def _demands(run: Run) -> set[tuple[Any, ...]]:
+    return {(s.name, s.nodes, s.links, s.instances, s.arrival, s.expiry) for s in run.scenario.sessions}
+
+
+def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None, list[float] | None]:
+    """The difference of two ratios of means, with Student's interval on each trial's share of it."""
+    if ours.value is None or theirs.value is None:
+        return None, None
+    difference, shares = ours.value - theirs.value, [_influence(ours), _influence(theirs)]
+    fewest = min(map(len, shares))
+    if fewest < 2 or (ours.steady and theirs.steady):
+        return difference, None
+    variance = sum(share.var(ddof=1) / len(share) for share in shares)
+    if paired:  # the trials that both ran
+        variance -= 2 * np.cov(shares[0][:fewest], shares[1][:fewest])[0, 1] / max(map(len, shares))
+    reach = float(special.stdtrit(fewest - 1, 0.975)) * math.sqrt(max(variance, 0.0))
+    return difference, [difference - reach, difference + reach]
+
+
+def _influence(ratio: Ratio) -> Samples:
+    return (ratio.top - (ratio.value or 0.0) * ratio.bottom) / ratio.bottom.mean()
