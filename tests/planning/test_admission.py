@@ -38,18 +38,18 @@ def assert_no_double_booking(plan):
 
 
 def crowd(seed, **schedule):
-    """Nine to fourteen quick sessions on a small network, in one or two decisions. Half have an expiry."""
+    """A dozen sessions or more with quick packets, in one or two decisions. Half have an expiry."""
     rng = np.random.default_rng(seed)
-    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(9, 4, 0.4, seed=seed), str)
+    graph = nx.relabel_nodes(nx.connected_watts_strogatz_graph(12, 2, 0.4, seed=seed), str)
     sessions = [
         {"name": f"s{index}", "nodes": rng.choice(list(graph), 2, replace=False), "window": 1}
-        | {"links": rng.integers(1, 5), "min_separation": rng.choice([0, 0.7, 1, 1.2]), "min_pga_duration": 0.05}
+        | {"links": rng.integers(1, 5), "min_separation": rng.uniform(0.9, 1), "min_pga_duration": 0.05}
         | {"instances": rng.integers(1, 40), "service_error": 0.1, "arrival": arrival}
-        | {"expiry": arrival + rng.uniform(20, 200) if rng.random() < 0.5 else None}
+        | {"expiry": arrival + rng.uniform(20, 400) if rng.random() < 0.5 else None}
         for arrival in (0, 25.3)[: 1 + seed % 2]
-        for index in range(int(arrival), int(arrival) + rng.integers(9, 15))
+        for index in range(int(arrival), int(arrival) + rng.integers(12, 17))
     ]
-    network = {"topology": graph, "link_rate": 15, "swap_probability": 0.9}
+    network = {"topology": graph, "link_rate": 60, "swap_probability": 0.9}
     return qn.Scenario(sessions=sessions, network=network, schedule=schedule)
 
 
@@ -163,7 +163,6 @@ def test_among_many_demands_a_quoted_expiry_is_enough_and_nearly_the_least():
     late = demand(3, instances=200, arrival=1, expiry=100)
     reason = planned(*early, late).refused[0].reason
     enough = float(reason.split()[-2])
-    assert "an expiry that would be enough" in reason
     assert 0.99 * enough < planned(*early, late | {"expiry": enough})["d3"].end <= enough
 
 

@@ -1,10 +1,10 @@
-"""The controller: it decides demands in time order, and says why it refuses one."""
+"""Admission: demands are decided in time order, and each refusal says why."""
 
 import itertools
 from collections.abc import Callable, Sequence
-from decimal import ROUND_CEILING, Context
 
 from qnetsim.planning.demand import Demand, Refused
+from qnetsim.planning.refusals import NO_CAPACITY, too_late
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
@@ -18,7 +18,7 @@ _EXACT_QUOTES = 16  # among more demands, the search for each one's very earlies
 _SURELY_LATE = 0.98  # no search shortens a checked forecast below this share
 
 
-class Controller:
+class Admission:
     """Only the guaranteed strategy has an ``objective``; the others keep the paper's round robin."""
 
     def __init__(
@@ -63,11 +63,12 @@ class Controller:
         """Raises Refused."""
         demand = soonest_route(self.timetable, option, self._forecasts) if self._objective else option.direct
         if self._objective and self._seen > _EXACT_QUOTES and (booking := self._surely_late(demand)):
-            if in_gap := self.timetable.in_gap(demand, demand.expiry):
-                return in_gap
-            raise Refused(_too_late(booking, "an expiry"))
-        if (booking := self.timetable.alone(demand)).late:
-            raise Refused(_too_late(booking, "the earliest expiry"))
+            booking = self.timetable.in_gap(demand, booking.end) or booking
+        else:
+            booking = self.timetable.alone(demand)
+        if booking.late:
+            wait = f" (its route is taken until {format_time(booking.start)})" if booking.start > demand.decided else ""
+            raise Refused(too_late(f"{NO_CAPACITY}{wait}: its PGAs cannot end", demand.expiry, booking.end))
         return booking
 
     def _surely_late(self, demand: Demand) -> Booking | None:
@@ -78,12 +79,3 @@ class Controller:
         return (
             self.timetable.in_own_cycle(demand, slot) if self.timetable.in_own_cycle(demand, shortened).late else None
         )
-
-
-def _too_late(booking: Booking, which: str) -> str:
-    demand = booking.demand
-    enough = Context(prec=6, rounding=ROUND_CEILING).create_decimal_from_float(booking.end)
-    cause = "no capacity before expiry"
-    if booking.start > demand.decided:
-        cause += f" (its route is taken until {format_time(booking.start)})"
-    return f"{cause}: its PGAs cannot end by {demand.expiry:.10g} s; {which} that would be enough is {enough:f} s"

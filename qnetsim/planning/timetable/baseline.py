@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.routing.options import Options
-from qnetsim.planning.timetable.admission import Controller
+from qnetsim.planning.timetable.admission import Admission
 from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.strategies import Conservative
@@ -15,10 +15,10 @@ def arqon_timetable(demands: Sequence[Demand]) -> dict[str, Booking]:
 
     They take their turns in the order of their names.
     """
-    controller = Controller("conservative")
+    admission = Admission("conservative")
     by_name = sorted(demands, key=lambda demand: demand.session.name)
-    controller.decide([Options(demand.for_baseline(), list) for demand in by_name])
-    return controller.timetable.booked
+    admission.decide([Options(demand.for_baseline(), list) for demand in by_name])
+    return admission.timetable.booked
 
 
 def with_full_separations(groups: list[list[Booking]]) -> dict[str, Booking]:

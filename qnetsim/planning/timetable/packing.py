@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.demand import Demand
+from qnetsim.planning.resources import connected
 
 _ROUNDING = 1e-12  # differences below this share of a cycle are floating-point noise
 _REPLACEMENTS = 2  # passes that place the sessions again; more seldom shorten the cycle
@@ -40,22 +41,7 @@ class Packing(NamedTuple):
 
 def components(demands: Sequence[Demand]) -> list[list[Demand]]:
     """The demands, split into connected sets of conflicts. Each set keeps the order given."""
-    users = defaultdict(list)
-    for index, demand in enumerate(demands):
-        for resource in demand.resources:
-            users[resource].append(index)
-    groups, seen = [], set()
-    for first in range(len(demands)):
-        if first not in seen:
-            seen.add(first)
-            group = [first]
-            for index in group:
-                for resource in demands[index].resources:
-                    new = [other for other in users.pop(resource, ()) if other not in seen]
-                    seen.update(new)
-                    group += new
-            groups.append([demands[index] for index in sorted(group)])
-    return groups
+    return [[demands[index] for index in part] for part in connected([demand.resources for demand in demands])]
 
 
 class Packer:

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.session_plan import Refusal, SessionPlan
-from qnetsim.planning.timetable.admission import Controller
+from qnetsim.planning.timetable.admission import Admission
 from qnetsim.planning.timetable.baseline import arqon_timetable, with_full_separations
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.packing import Packer
@@ -20,11 +20,11 @@ def plan_timetable(
 ) -> list[SessionPlan | Refusal]:
     """Decide each demand. ``advance`` hears of two steps for each: decided and described."""
     guaranteed = schedule.strategy == "guaranteed"
-    controller = Controller(schedule.strategy, schedule.objective, advance)
+    admission = Admission(schedule.strategy, schedule.objective, advance)
     # The paper's strategies take turns in the order of the file. A guaranteed plan must not depend on it.
-    controller.decide(sorted(options, key=lambda option: option.direct.session.name) if guaranteed else options)
-    results: list[SessionPlan | Refusal] = [Refusal(name=name, reason=why) for name, why in controller.refusals.items()]
-    groups, admitted = controller.timetable.groups, [b.demand for b in controller.timetable.booked.values()]
+    admission.decide(sorted(options, key=lambda option: option.direct.session.name) if guaranteed else options)
+    results: list[SessionPlan | Refusal] = [Refusal(name=name, reason=why) for name, why in admission.refusals.items()]
+    groups, admitted = admission.timetable.groups, [b.demand for b in admission.timetable.booked.values()]
     baselines = arqon_timetable(admitted) if guaranteed else with_full_separations(groups)
     for group in groups:
         load = _busiest_load(group, full=schedule.strategy == "conservative")

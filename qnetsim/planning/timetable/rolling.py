@@ -22,7 +22,7 @@ from qnetsim.planning.timetable.objective import Score, score
 from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.succession import Claim, Succession, claims, with_separations
 
-_TURN_QUANTILES = (0.5, 0.9)  # of E + m: cycles in which half, or most, of the sessions never skip
+_TURN_QUANTILES = (0.5, 0.9, 1.0)  # of E + m: cycles in which half, most or all of the sessions never skip
 _TURNS = (1, 2)  # in a cycle; more would only slow everyone down
 _OVERHEADS = (1.0, 0.25)  # what a PGA costs beyond its duration, in cycles: on a quiet route, and on a busy one
 _MOST_STRETCH = 8  # a session that would take this many times as long as under Arqon needs another cycle
