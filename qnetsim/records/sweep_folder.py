@@ -10,9 +10,11 @@ import pyarrow as pa
 
 from qnetsim.errors import InputError
 from qnetsim.planning.session_plan import QUANTILES, Baseline, SessionPlan
+from qnetsim.planning.totals import TOTALS as PLAN_TOTALS
 from qnetsim.records import files
 from qnetsim.records.files import AnyPath
 from qnetsim.records.parquet import open_parquet, write_table
+from qnetsim.records.totals import TOTALS as RUN_TOTALS
 from qnetsim.records.trials import EXTRAS, METRICS
 from qnetsim.version import __version__
 
@@ -38,6 +40,9 @@ def result_columns(*, simulated: bool) -> list[str]:
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:
         columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")] + list(EXTRAS)
+    columns += [TOTALS + key for key in PLAN_TOTALS]
+    if simulated:
+        columns += [TOTALS + key + suffix for key in RUN_TOTALS for suffix in ("", "_ci_low", "_ci_high")]
     return [*columns, "warning", "point"]
 
 
@@ -77,14 +82,9 @@ def _percentile(share: str) -> str:
 
 def tidy_table(rows: Rows, varied: Iterable[str], *, simulated: bool) -> pa.Table:
     columns = {key: _one_type([row.get(key) for row in rows]) for key in varied}
-    *results, warning, point = result_columns(simulated=simulated)
-    layouts = dict.fromkeys(tuple(row) for row in rows)
-    totals = (key for layout in layouts for key in layout if key.startswith(TOTALS))
-    for key in (*results, *totals, warning, point):
+    for key in result_columns(simulated=simulated):
         if key not in columns:
-            values = [row.get(key) for row in rows]
-            is_text = key.startswith(TOTALS) and any(isinstance(value, str) for value in values)
-            columns[key] = pa.array(values, pa.string() if is_text else _TYPES.get(key, pa.float64()))
+            columns[key] = pa.array([row.get(key) for row in rows], _TYPES.get(key, pa.float64()))
     return pa.table(columns)
 
 

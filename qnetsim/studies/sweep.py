@@ -158,7 +158,7 @@ def _evaluate(base: Scenario, simulated: bool, threads: int, point: _Point) -> R
             described.append(simulate(plan, workers=threads, progress=False).to_dict())
         rows: Rows = [{"warning": "; ".join(notes) or None} for notes in _warnings_by_session(plan)]
         for data in described:
-            totals = flatten_totals(data.get("totals") or {})
+            totals = flatten_totals(data["totals"])
             rows = [row | flatten(session) | totals for row, session in zip(rows, data["sessions"], strict=True)]
         return rows
     except QnetsimError as error:

@@ -28,8 +28,6 @@ def check_plot(path: Path, metric: str | None, *, simulated: bool, force: bool) 
         raise InputError(
             f"metric: {metric!r} is measured by simulation; drop --plan-only, or plot expected_speedup or the like"
         )
-    if fields.word(metric).startswith(TOTALS):
-        return fields.word(metric)
     return fields.argument("metric", metric, lambda text: fields.choose(text, metric_columns(simulated=simulated)))
 
 

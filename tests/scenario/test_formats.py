@@ -96,6 +96,7 @@ READ = {
         'Our fibres\n\nFrom,To,Distance (m),Loss [dB/m],Owner\n x ,"y, z",1500,0.0003,us\n,,,,\n',
         [("x", "y, z", 1.5, 0.3)],
     ),
+    "a row of units": ("source,target,length,Rate（kHz）\n,,[m],\nx,y,２５０,3", [("x", "y", 0.25, 3000)]),
     "semicolons": ("sep=;\nNode A;Node B;Fibre length\nx;y;1,5\ny;z;1,250\n", [("x", "y", 1.5), ("y", "z", 1.25)]),
     "TSV": (
         "\tsrc\tdst\tkm\tFidelity (%)\n0\t1.0\t2\t1.250\t95\n1\t2\tNA\t3 m\n",

@@ -11,6 +11,7 @@ from helpers import demand
 import qnetsim as qn
 from qnetsim.studies.grid import apply, points, read_grid
 from qnetsim.views import style
+from qnetsim.views.sweep_outputs import default_metric
 
 QUICK = {"strategy": "conservative"}
 KIND = demand(1, name="job", instances=3)
@@ -125,3 +126,15 @@ def test_names_stay_text_in_a_heat_map_and_its_svg():
     style.render(qn.plot_sweep(table, f"{name}.rate", ax=style.new_axes()), svg, "svg")
     texts = [text.text for text in ElementTree.fromstring(svg.getvalue()).findall(".//{*}text")]
     assert texts.count("$\\x$\\uffff\\u202e.rate [Hz]") == 2
+
+
+def test_rows_carry_their_points_totals_and_on_demand_rows_still_have_a_metric():
+    base = qn.Scenario(sessions=[demand(1, name=name, instances=3) for name in "ab"], simulation={"trials": 5})
+    table = sweep(base, {"scheduler": "timetable,on_demand"}, plan_only=False)
+    run = qn.simulate(qn.plan(base, scheduler="on_demand"), workers=1)
+    last = table.iloc[-1]
+    assert {key: last[f"totals_{key}"] for key in run.plan.totals} == run.plan.totals
+    assert [last.totals_throughput_ci_low, last.totals_throughput_ci_high] == run.totals["throughput_ci"]
+    assert table[default_metric(table, drawn=False)].notna().all()
+    (line,) = qn.plot_sweep(table, default_metric(table, drawn=True), ax=style.new_axes()).lines
+    assert line.get_ydata()[1] == run.totals["mean_response_time"]

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import File, Force, Json, Out, Policy, Seed, Strategy, Trials, Workers, text
+from qnetsim.cli.options import File, Force, Json, Out, Policy, Scheduler, Seed, Strategy, Trials, Workers, text
 from qnetsim.cli.shared import finish, given
-from qnetsim.errors import visible
 
 
 def run(
@@ -20,9 +19,7 @@ def run(
     workers: Workers = None,
     strategy: Strategy = None,
     policy: Policy = None,
-    scheduler: Annotated[
-        str | None, text(metavar="NAME", help="timetable or on_demand, in place of the file's.")
-    ] = None,
+    scheduler: Scheduler = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -48,11 +45,11 @@ def run(
     planned = qn.plan(scenario, progress=True)
     result = qn.simulate(planned, **given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
     result.save(folder, force=force)
-    summary, quoted = result.to_dict(), visible(shlex.quote(str(folder)))
+    summary, quoted = result.to_dict(), shlex.quote(str(folder))
     finish(
         summary,
         lambda: run_tables(planned, summary),
-        visible(f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}."),
+        f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
         f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
         as_json=as_json,
         failed=bool(planned.refused),

@@ -9,7 +9,6 @@ import typer
 import qnetsim as qn
 from qnetsim.cli.options import File, Force, Json, Out, Seed, Trials, Workers, text
 from qnetsim.cli.shared import finish, given
-from qnetsim.errors import visible
 
 
 def sweep(
@@ -49,7 +48,7 @@ def sweep(
     table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **options)
     metric = metric or default_metric(table, drawn=scenario.workload is not None)
     data = describe_sweep(table, metric, plot)
-    written = visible(f"{folder / 'sweep.parquet'} and {plot}")
+    written = f"{folder / 'sweep.parquet'} and {plot}"
     finish(
         data,
         lambda: [sweep_table(data["rows"], data["keys"], metric)],

@@ -25,6 +25,7 @@ _ENDS = (
     *(("start", "end"), ("u", "v"), ("i", "j"), ("tail", "head")),
 )
 _FILLER = re.compile(r"node|site|city|vertex|router|station|endpoint|name|id$|^end(?=.)|(?<=^[abz])end$")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian keyboards type ５０ and （km）
 _COMMA_NUMBER = re.compile(r"([+-]?\d+),(\d+)(?![\d,.])")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}(?!\d|[eE])")
 
@@ -46,10 +47,14 @@ def read(text: str) -> Listing:
     columns = {column: _attribute(name) for column, name in enumerate(header.names) if column not in header.ends}
     if repeated := [name for name, times in Counter(columns.values()).items() if times > 1 and meaning(name)]:
         raise ValueError(f"two columns are named {repeated[0]!r}; keep one")
-    listing, links = Listing(), []
+    listing = Listing()
+    links: list[tuple[int, dict[str, str]]] = []
     spellings: dict[str, str] = {}
     for line, cells in _rows(text, header):
         ends = [_node(cells[column]) for column in header.ends]
+        if not any(ends) and not links and (renamed := _with_units(columns, cells)):
+            columns = renamed
+            continue
         if not all(ends):
             raise ValueError(f"line {line} does not name two nodes; fill them in, or remove the line")
         for node in ends:
@@ -57,7 +62,7 @@ def read(text: str) -> Listing:
                 raise ValueError(f"line {line}: {node!r} and {other!r} differ only in letter case; use one spelling")
             if node not in listing.nodes:
                 listing.add_node(node, {})
-        attributes = {name: cells[column] for column, name in columns.items()}
+        attributes = {name: cells[column].translate(_NARROW) for column, name in columns.items()}
         listing.add_link(ends[0], ends[1], attributes)
         links.append((line, attributes))
     _settle_decimal_marks(links, header)
@@ -71,7 +76,7 @@ def _header(text: str) -> _Header | None:
         for delimiter in _DELIMITERS:
             rest = io.StringIO("\n".join(lines[number:]))  # a name in quotes may go on to the next line
             cells = next(csv.reader(rest, delimiter=delimiter, skipinitialspace=True), [])
-            names = [plain_name(cell) for cell in cells]
+            names = [plain_name(cell).translate(_NARROW) for cell in cells]
             if ends := _end_columns(names):
                 return _Header(number, delimiter, names, ends)
     return None
@@ -114,6 +119,18 @@ def _attribute(name: str) -> str:
     """A column headed "Fibre length" is the length."""
     plain = QUALIFIER.sub("", word(name))
     return plain if meaning(plain) and not meaning(name) and plain.isalpha() else name
+
+
+def _with_units(columns: dict[int, str], cells: list[str]) -> dict[int, str] | None:
+    """The columns' names with their units, if these cells are a row of units that fit them."""
+    renamed = dict(columns)
+    for column, name in columns.items():
+        unit, means = cells[column].strip("()[]-"), meaning(name)
+        if unit and means and unit != means.unit:
+            renamed[column] = f"{name} ({unit})"
+            if not meaning(renamed[column]):
+                return None
+    return renamed
 
 
 def _node(cell: str) -> str:
