@@ -113,6 +113,11 @@ class Completion(ABC):
     def _guess(self, service_error: float) -> float:
         """Roughly the PGAs that ``service_error`` needs."""
 
+    @property
+    def spread(self) -> float:
+        """Roughly the standard deviation of τ."""
+        return self.needed(0.16) - self.needed(0.5)
+
     def needed(self, service_error: float) -> float:
         """A real number, smooth in the timing, whose ceiling is the least N with P(τ > N) ≤ service_error."""
         return least_pgas(self.shortfall, service_error, self.timing.instances, self._guess(service_error))

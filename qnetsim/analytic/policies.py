@@ -9,6 +9,7 @@ from qnetsim.analytic.resume import ResumeCompletion
 CELLS = 256  # of the ``resume`` chain: its bound then adds about 0.2% to the PGAs
 MIXED_CELLS = 96  # an uncertain rate needs a chain for each of some thirty rates
 _MOST_CELLS = 1024  # a chain of this size takes seconds
+_LEAST_SPREAD = 0.3  # in PGAs: τ is a whole number, so less says only that it is all but certain
 _SETTLED = 0.05  # cells are fine enough once halving them moves the mean by this share of τ's spread
 
 
@@ -36,8 +37,7 @@ def predicted_completion(law: Law, timing: Timing, policy: str, cells: int = CEL
     coarse = completion(law, timing, policy, cells=cells // 2)
     while cells <= _MOST_CELLS:
         fine = completion(law, timing, policy, cells=cells)
-        spread = fine.needed(0.16) - fine.needed(0.5)
-        if not abs(fine.mean - coarse.mean) > _SETTLED * spread:
+        if not abs(fine.mean - coarse.mean) > _SETTLED * max(fine.spread, _LEAST_SPREAD):
             return fine, cells
         coarse, cells = fine, 2 * cells
     return None

@@ -22,6 +22,9 @@ _Complex = NDArray[Any]
 
 _ALIASING = 22.0  # aliased terms stay below e^−22 of the result
 _CANCELLING = 7.0  # a circle inside the saddle point may cancel e^7 of precision
+_FIRST_POINTS = 20  # on a circle; the terms of a normal law are negligible after about 12
+_CIRCLE_DRIFT, _CUMULANT_DRIFT = 1e-7, 1e-2  # the cumulants only choose the circle
+_FINEST_CHANGE = 1e-13  # from one packet to the next; less is rounding noise
 _TIE = 1e-6  # times on a lattice that differ by less than this share of its spacing are equal
 _NEGLIGIBLE = -110.0  # the logarithm of a probability that counts as 0
 
@@ -77,6 +80,13 @@ class ResumeCompletion(Completion):
     def mean(self) -> float:
         return self._least - 1 + float(self._totals[-2] + (self._totals[-1] + 1) / self.success)
 
+    @property
+    def spread(self) -> float:
+        # Near a tilt of 0 the cumulants are a parabola, which bends by the variance.
+        tilts, cumulants = self._cumulants
+        nearest = np.searchsorted(tilts, 0) + np.array([-1, 0])
+        return math.sqrt(max(2 * np.diff(cumulants[nearest] / tilts[nearest])[0] / np.diff(tilts[nearest])[0], 0))
+
     def shortfall(self, pgas: int) -> float:
         return min(max(self._beyond(pgas, np.ones(len(self._fresh))), 0.0), 1.0)
 
@@ -123,7 +133,7 @@ class ResumeCompletion(Completion):
         pole = min(self.hazard, 45.0)
         rising = np.append(np.geomspace(min(least, pole / 10), 0.7 * pole, 20), [0.85 * pole, 0.96 * pole])
         tilts = np.concatenate([-np.geomspace(12, least, 20), rising])
-        return tilts, self._propagate(tilts, tolerance=1e-9)[0]
+        return tilts, self._propagate(tilts, _CUMULANT_DRIFT)[0]
 
     def _circle(self, pgas: int) -> _Circle | bool:
         """A circle that suits this number of PGAs, or whether they are enough when that is as good as certain."""
@@ -150,16 +160,17 @@ class ResumeCompletion(Completion):
 
     def _trace(self, tilt: float, period: int) -> _Circle:
         """The upper half of a circle, as far round as its terms matter."""
-        count, half = 48, period // 2 + 1
+        count, half = _FIRST_POINTS, period // 2 + 1
         while True:
             logs = tilt + 2j * np.pi * np.arange(half if half < 2 * count else count) / period
-            scales, cells = self._propagate(logs, tolerance=1e-13)
-            if len(logs) == half or scales.real[-8:].max() < scales.real[0] - _ALIASING:
+            scales, cells = self._propagate(logs, _CIRCLE_DRIFT)
+            if len(logs) == half or scales.real[-count // 5 :].max() < scales.real[0] - _ALIASING:
                 return _Circle(tilt, period, logs, scales, cells)
             count *= 3
 
-    def _propagate(self, logs: _Complex, tolerance: float) -> tuple[_Complex, _Complex]:
-        """Carry the generating function through all packets, at z = exp(logs)."""
+    def _propagate(self, logs: _Complex, drift: float) -> tuple[_Complex, _Complex]:
+        """Carry the generating function through all packets, at z = exp(logs), to a relative error of ``drift``."""
+        tolerance = max(drift / self.timing.instances, _FINEST_CHANGE)
         first = self.success / -np.expm1(logs - self.hazard)  # the failures before a whole PGA succeeds
         lift = np.exp(np.outer(logs, self._extra))
         retry = (first * np.exp(logs))[:, None] * self._fresh

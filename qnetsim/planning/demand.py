@@ -28,7 +28,7 @@ _LONGEST_PACKET, _LONGEST_SESSION = 30 * _DAY, 3650 * _DAY
 _ROUGH_CELLS = 40  # of the ``resume`` chain: about 0.1% off, at a fifth of the cost
 # Packets of one link with no local work get PGAs long enough to need about this many at most, unless that
 # takes more than this share of a mean packet time. A PGA of a share x costs x/2 of the service time.
-_AMPLE_PGAS, _LONGEST_FLOOR = 2e6, 0.045
+_AMPLE_PGAS, _LONGEST_FLOOR = 4e5, 0.045
 
 
 class Refused(Exception):

@@ -13,6 +13,7 @@ __all__ = ["TOLERANCE", "kinks", "plan_alone", "service_time", "shortest_duratio
 
 _SHORTEST_SHARE = 1e-6  # of a draft's PGA; no exact answer is further off than this
 _COARSER, _COARSEST = 10, 1e-3  # a PGA's length matters less than a cycle's
+_MANY_INSTANCES = 100  # from here on the ``resume`` chain is slow to follow, and its estimate is good
 _NOTHING_TO_GAIN = 1000  # with so many PGAs, the length that saves part of one is not worth a dear search
 
 
@@ -28,7 +29,8 @@ def plan_alone(demand: Demand) -> list[Slot]:
 
 
 def _search(demand: Demand, separation: float | None) -> Search:
-    return (SearchByEstimate if demand.uncertainty else SearchByLaw)(Line(demand, separation))
+    long_chain = demand.policy == "resume" and demand.session.instances >= _MANY_INSTANCES and not demand.law.tick
+    return (SearchByEstimate if demand.uncertainty or long_chain else SearchByLaw)(Line(demand, separation))
 
 
 def shortest_duration(demand: Demand, pgas: int, cycle: float, near: float, longest: float) -> float | None:
