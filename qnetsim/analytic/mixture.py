@@ -53,10 +53,11 @@ class MixedCompletion:
             most=MOST_PGAS,
             rtol=min(max(1e-5, 1 / max(guess, 1)), 0.3),
             close=_CELLS_SCORE,
+            least=1,
         )
         if near is None:
             return math.inf
-        factors, weights = self._cells(math.ceil(near), _PROMISE_CELLS).left_ends
+        factors, weights = self._cells(max(math.ceil(near), 1), _PROMISE_CELLS).left_ends
 
         def bound(pgas: int) -> float:
             # The allowance lets other cells, which stop once they are this close, confirm the promise.

@@ -73,7 +73,7 @@ def crossing(
     rtol: float,
     close: float = 0.0,
     at_zero: float = -math.inf,
-    least: float = 0.0,
+    least: float = 1e-300,
 ) -> float | None:
     """Where a rising and dear function of x > 0 passes 0, starting at ``first``; None if not by ``most``.
 
