@@ -1,4 +1,7 @@
-"""Confidence intervals for what a simulation measures."""
+"""Confidence intervals for what a simulation measures.
+
+Where samples overlap, ``independent`` says how many independent ones they are worth.
+"""
 
 import math
 
@@ -9,37 +12,47 @@ from scipy import special
 Interval = tuple[float, float]
 Samples = NDArray[np.float64]
 
+_TINY = 1e-12  # stands in for a count of 0, whose bound is known
+
+
+def _worth(count: int, independent: int | None) -> int:
+    return count if independent is None else min(count, independent)
+
 
 def binomial_bounds(successes: ArrayLike, trials: int, alpha: float) -> tuple[Samples, Samples]:
     """Clopper and Pearson's exact interval, which misses with probability at most ``alpha``."""
     hits = np.asarray(successes, dtype=float)
     misses = trials - hits
-    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, alpha / 2), 0.0)
-    high = np.where(misses > 0, special.betainccinv(hits + 1, np.maximum(misses, 1), alpha / 2), 1.0)
+    low = np.where(hits > 0, special.betaincinv(np.maximum(hits, _TINY), misses + 1, alpha / 2), 0.0)
+    high = np.where(misses > 0, special.betainccinv(hits + 1, np.maximum(misses, _TINY), alpha / 2), 1.0)
     return low, high
 
 
-def binomial_interval(successes: int, trials: int, alpha: float = 0.05) -> Interval:
-    low, high = binomial_bounds(successes, trials, alpha)
+def binomial_interval(successes: int, trials: int, alpha: float = 0.05, independent: int | None = None) -> Interval:
+    worth = _worth(trials, independent)
+    low, high = binomial_bounds(successes * worth / trials, worth, alpha)
     return float(low), float(high)
 
 
-def mean_interval(samples: Samples, alpha: float = 0.05) -> Interval | None:
+def mean_interval(samples: Samples, alpha: float = 0.05, independent: int | None = None) -> Interval | None:
     """Student's interval; None for a single sample."""
-    if len(samples) < 2:
+    freedom = _worth(len(samples), independent) - 1
+    if freedom < 1:
         return None
-    reach = special.stdtrit(len(samples) - 1, 1 - alpha / 2) * samples.std(ddof=1) / math.sqrt(len(samples))
+    reach = special.stdtrit(freedom, 1 - alpha / 2) * samples.std() / math.sqrt(freedom)
     return float(samples.mean() - reach), float(samples.mean() + reach)
 
 
-def ratio_interval(top: Samples, bottom: Samples, alpha: float = 0.05) -> Interval | None:
+def ratio_interval(
+    top: Samples, bottom: Samples, alpha: float = 0.05, independent: int | None = None
+) -> Interval | None:
     """Fieller's interval for a ratio of paired means; None where the samples leave it unbounded."""
-    count = len(top)
-    if count < 2:
+    freedom = _worth(len(top), independent) - 1
+    if freedom < 1:
         return None
-    ratio, scale = top.mean() / bottom.mean(), special.stdtrit(count - 1, 1 - alpha / 2) ** 2 / count
+    ratio, scale = top.mean() / bottom.mean(), special.stdtrit(freedom, 1 - alpha / 2) ** 2 / freedom
     # Working with the residuals avoids cancellation when the pairs are almost proportional.
-    (residual, cross), (_, spread) = scale * np.cov(top - ratio * bottom, bottom)
+    (residual, cross), (_, spread) = scale * np.cov(top - ratio * bottom, bottom, ddof=0)
     lead = bottom.mean() ** 2 - spread
     if lead <= 0:
         return None
@@ -47,7 +60,9 @@ def ratio_interval(top: Samples, bottom: Samples, alpha: float = 0.05) -> Interv
     return float(ratio + (-cross - reach) / lead), float(ratio + (-cross + reach) / lead)
 
 
-def bounded_mean_interval(samples: Samples, low: float, high: float, alpha: float) -> Interval:
+def bounded_mean_interval(
+    samples: Samples, low: float, high: float, alpha: float, independent: int | None = None
+) -> Interval:
     """An interval for the mean of samples from [low, high] that holds at any sample size, for any law.
 
     A gambler who stakes a fixed share on each sample exceeding the true mean cannot expect to
@@ -62,10 +77,11 @@ def bounded_mean_interval(samples: Samples, low: float, high: float, alpha: floa
     below, share = np.divmod((samples - low) / (high - low) * 2048, 1)
     cells = below.astype(int)
     counts = (np.bincount(cells, 1 - share, 2050) + np.bincount(cells + 1, share, 2050))[:-1].astype(float)
+    counts *= _worth(len(samples), independent) / len(samples)
     stakes = 0.95 * 0.5 ** np.arange(12)[:, None]
 
     def least_mean(weights: Samples) -> float:
-        ruled_out, allowed = 0.0, float(weights @ levels / len(samples))
+        ruled_out, allowed = 0.0, float(weights @ levels / weights.sum())
         for _ in range(40 if allowed > 0 else 0):
             mean = (ruled_out + allowed) / 2
             winnings = special.logsumexp(np.log1p(stakes * (levels / mean - 1)) @ weights, b=1 / len(stakes))

@@ -1,7 +1,7 @@
 """A run's figures for all of its demands together.
 
-Each is the mean of one number per trial over the mean of another. Trials are independent, so that gives
-each figure its interval, and the difference of two runs a paired one.
+Each is the mean of one number per trial over the mean of another. That gives each figure its interval,
+and the difference of two runs a paired one.
 """
 
 from collections import defaultdict
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from qnetsim.records.independence import independent_together
 from qnetsim.records.intervals import Interval, Samples, binomial_interval, ratio_interval
 from qnetsim.records.trials import listed
 from qnetsim.scenario.model import Scenario
@@ -28,10 +29,11 @@ _SHARES = ("admitted_share", "completed_share", "utilisation")
 
 
 class Ratio(NamedTuple):
-    """A figure's numerator and denominator in each trial."""
+    """A figure's numerator and denominator in each trial, and how many ``independent`` trials they are worth."""
 
     top: Samples
     bottom: Samples
+    independent: int | None = None
 
     @property
     def value(self) -> float | None:
@@ -60,7 +62,7 @@ def ratios(scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> dic
     # A timetable's reservations outlast its sessions.
     reserved = (s.start + (s.turns.pgas - 1) * s.turns.cycle + s.turns.duration for s in job.sessions if s.turns)
     held_until = np.maximum(last, max(reserved, default=0.0))
-    return {
+    figures = {
         "admitted_share": Ratio(column("admitted").sum(axis=1), demands),
         "completed_share": Ratio(column("completed").sum(axis=1), demands),
         "mean_wait": mean_over_sessions(column("start_time") - arrivals),
@@ -69,6 +71,8 @@ def ratios(scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> dic
         "throughput": Ratio(column("packets").sum(axis=1), (last - first) * served),
         "utilisation": Ratio(_busiest(job, column("link_time")), (held_until - first) * served),
     }
+    independent = independent_together(job, column("session_time"))
+    return {key: ratio._replace(independent=independent) for key, ratio in figures.items()}
 
 
 def _busiest(job: Job, link_times: Samples) -> Samples:
@@ -93,7 +97,7 @@ def _interval(key: str, ratio: Ratio) -> Interval | None:
     if value is None or (ratio.steady and key != "completed_share"):
         return None
     if ratio.steady:  # trials that all agree leave room for a rare one that does not
-        unseen = binomial_interval(0, len(ratio.top))[1]
+        unseen = binomial_interval(0, len(ratio.top), independent=ratio.independent)[1]
         return value * (1 - unseen), value + unseen * (1 - value)
-    found = ratio_interval(ratio.top, ratio.bottom)
+    found = ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
     return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES else found[1])

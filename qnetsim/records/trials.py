@@ -1,15 +1,16 @@
 """The table of trials, and each session's summary."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.records.independence import independent_trials
 from qnetsim.records.intervals import Interval, binomial_interval, mean_interval, ratio_interval
-from qnetsim.simulation.job import Job
+from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.outcomes import OUTCOME, Records
 
 METRICS = ("service_probability", "mean_session_time", "speedup", "on_time_probability", "mean_response_time")
@@ -52,26 +53,48 @@ def with_times(trials: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     return trials.assign(start_time=start, finish_time=finish, link_time=link_time, admitted=True)
 
 
+def completed(outcomes: Records) -> Any:
+    """For each trial of one session, whether it got all of its packets."""
+    return ~np.isnan(outcomes["finish_time"])
+
+
+def on_time(spec: SessionSpec, outcomes: Records) -> Any:
+    """For each trial of one admitted session, whether the promise was kept."""
+    assert isinstance(spec.planned, SessionPlan)
+    # No packet comes after the last reserved PGA, but rounding can put one at its very end just past ``end``.
+    return completed(outcomes) if spec.turns else outcomes["finish_time"] <= spec.planned.end
+
+
+class _Trials(NamedTuple):
+    """One session's trials under one schedule."""
+
+    spec: SessionSpec
+    outcomes: Records
+    independent: int
+
+
+def _by_name(job: Job, outcomes: Records) -> dict[str, _Trials]:
+    counts = independent_trials(job, outcomes["session_time"])
+    return {spec.name: _Trials(spec, outcomes[:, column], counts[column]) for column, spec in enumerate(job.sessions)}
+
+
 def summarise(plan: Plan, jobs: Mapping[str, Job], outcomes: Mapping[str, Records]) -> list[dict[str, Any]]:
     """For each session, the measured figures and their 95% intervals; one that was not simulated has none."""
-    planned, baseline = (
-        {spec.name: outcomes[schedule][:, column] for column, spec in enumerate(jobs[schedule].sessions)}
-        for schedule in ("planned", "baseline")
-    )
+    planned, baseline = (_by_name(jobs[schedule], outcomes[schedule]) for schedule in ("planned", "baseline"))
     promised = isinstance(jobs["planned"].scheduler, str)  # a scheduler of the user's own promises no end
     rows = []
     for outcome in plan.sessions:
         row: dict[str, Any] = {"name": outcome.name, "admitted": outcome.admitted, "reason": outcome.reason}
-        row |= blank_measures()
+        row |= blank_measures() | {"independent_trials": None}
         arrival = plan.scenario[outcome.name].arrival
         if (own := planned.get(outcome.name)) is not None:
             row |= _measure(own, arrival)
             if not promised:
-                admitted = bool(own["admitted"].any())
+                admitted = bool(own.outcomes["admitted"].any())
                 row |= {"admitted": admitted, "reason": None if admitted else "the scheduler refused it in every trial"}
         if own is not None and isinstance(outcome, SessionPlan):
             row |= _against_baseline(own, baseline[outcome.name], arrival)
-            row |= _share("on_time_probability", own["finish_time"] <= outcome.end) if promised else {}
+            row |= _share("on_time_probability", on_time(own.spec, own.outcomes), own.independent) if promised else {}
         rows.append(row)
     return rows
 
@@ -80,31 +103,36 @@ def blank_measures() -> dict[str, None]:
     return dict.fromkeys(key + suffix for key in METRICS for suffix in ("", "_ci")) | dict.fromkeys(EXTRAS)
 
 
-def _share(key: str, hits: Any) -> dict[str, Any]:
-    return {key: int(hits.sum()) / len(hits), f"{key}_ci": listed(binomial_interval(int(hits.sum()), len(hits)))}
+def _share(key: str, hits: Any, independent: int) -> dict[str, Any]:
+    interval = binomial_interval(int(hits.sum()), len(hits), independent=independent)
+    return {key: int(hits.sum()) / len(hits), f"{key}_ci": listed(interval)}
 
 
-def _mean(key: str, samples: Any) -> dict[str, Any]:
-    return {key: float(samples.mean()), f"{key}_ci": listed(mean_interval(samples))} if len(samples) else {}
+def _mean(key: str, samples: Any, independent: int) -> dict[str, Any]:
+    interval = mean_interval(samples, independent=independent)
+    return {key: float(samples.mean()), f"{key}_ci": listed(interval)} if len(samples) else {}
 
 
 def _responses(outcomes: Records, arrival: float) -> Any:
     """From arrival to the last packet, in the trials that got that far."""
-    return outcomes["finish_time"][~np.isnan(outcomes["finish_time"])] - arrival
+    return outcomes["finish_time"][completed(outcomes)] - arrival
 
 
-def _measure(own: Records, arrival: float) -> dict[str, Any]:
+def _measure(trials: _Trials, arrival: float) -> dict[str, Any]:
+    _, own, independent = trials
+    responses = _responses(own, arrival)
     return (
-        _share("service_probability", ~np.isnan(own["finish_time"]))
-        | _mean("mean_session_time", own["session_time"])
-        | _mean("mean_response_time", _responses(own, arrival))
-        | {"mean_skipped": float(own["skipped"].mean())}
+        _share("service_probability", completed(own), independent)
+        | _mean("mean_session_time", own["session_time"], independent)
+        | _mean("mean_response_time", responses, independent * len(responses) // len(own))
+        | {"mean_skipped": float(own["skipped"].mean()), "independent_trials": independent}
     )
 
 
-def _against_baseline(own: Records, baseline: Records, arrival: float) -> dict[str, Any]:
-    times, reference, responses = own["session_time"], baseline["session_time"], _responses(baseline, arrival)
-    ratio = ratio_interval(times, reference)
+def _against_baseline(own: _Trials, baseline: _Trials, arrival: float) -> dict[str, Any]:
+    times, reference = own.outcomes["session_time"], baseline.outcomes["session_time"]
+    responses = _responses(baseline.outcomes, arrival)
+    ratio = ratio_interval(times, reference, independent=min(own.independent, baseline.independent))
     return {
         "speedup": float(1 - times.mean() / reference.mean()),
         "speedup_ci": listed(ratio and (1 - ratio[1], 1 - ratio[0])),

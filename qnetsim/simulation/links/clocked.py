@@ -14,11 +14,11 @@ class ClockedLink(Link):
 
     def __init__(self, window: float, rate: float, uncertainty: float, period: float) -> None:
         self.window = attempts_in_window(window, period)
-        self.rate, self.period, self._uncertainty = rate, period, uncertainty
+        self.rate, self.period, self.uncertainty = rate, period, uncertainty
 
     def conditions(self, luck: Floats) -> Floats:
         """1 / −ln(1 − q): a standard exponential times this, rounded up, is the number of attempts to a success."""
-        chance = np.minimum(self.rate * self.period * rate_factors(self._uncertainty, luck), 1.0)
+        chance = np.minimum(self.rate * self.period * rate_factors(self.uncertainty, luck), 1.0)
         with np.errstate(divide="ignore"):
             return -1 / np.log1p(-chance)
 

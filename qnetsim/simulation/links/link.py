@@ -1,8 +1,10 @@
 """What the engines ask of a kind of link."""
 
+import copy
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +22,7 @@ class Link(ABC):
 
     rate: float  # links a second, on average
     window: float  # a packet's links are less than this far apart, in the unit of the stamps
+    uncertainty: float = 0.0  # the relative standard deviation of the rate that each trial draws
     period: float = 0.0  # the seconds between attempts, if there is a clock
     table: Floats = np.empty(0)  # the times that it replays, if any
     live_time: float = 0.0  # the seconds after which the table repeats
@@ -41,6 +44,22 @@ class Link(ABC):
     def can_fill(self, links: int) -> bool:
         """Whether this many links ever share a window."""
         return True
+
+    def held_at(self, factor: float) -> Self:
+        """This link in the trials that draw this multiple of its mean rate."""
+        if not self.uncertainty:
+            return self
+        held = copy.copy(self)
+        held.rate, held.uncertainty = factor * self.rate, 0.0
+        return held
+
+    def stretches(self, seconds: float) -> float:
+        """How many independent stretches of this length it has to offer."""
+        return math.inf
+
+    def drift(self, seconds: float) -> float:
+        """The relative standard deviation of its rate between such stretches of one trial."""
+        return 0.0
 
 
 def rate_factors(uncertainty: float, luck: Floats) -> Floats:

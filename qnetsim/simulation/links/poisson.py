@@ -9,11 +9,11 @@ class PoissonLink(Link):
     kind = POISSON
 
     def __init__(self, window: float, rate: float, uncertainty: float = 0.0) -> None:
-        self.window, self.rate, self._uncertainty = window, rate, uncertainty
+        self.window, self.rate, self.uncertainty = window, rate, uncertainty
 
     def conditions(self, luck: Floats) -> Floats:
         """The mean gap in seconds."""
-        return 1 / (self.rate * rate_factors(self._uncertainty, luck))
+        return 1 / (self.rate * rate_factors(self.uncertainty, luck))
 
     def arrivals(
         self, condition: float, gaps: Iterator[float], start: float, joined: float, duration: float

@@ -1,0 +1,63 @@
+"""How many independent trials a simulation is worth.
+
+Trials on a modelled link are independent. Trials on a log are stretches of one record, and a million of them
+say no more about the link than the few that fit into it side by side.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from qnetsim.planning.resources import connected
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.records.intervals import Samples
+from qnetsim.simulation.job import Job, SessionSpec
+
+
+def independent_trials(job: Job, session_times: Samples) -> list[int]:
+    """For each session, from the session times by trial and session."""
+    return [worth(len(session_times), count) for count in stretches_held(job, session_times)]
+
+
+def independent_together(job: Job, session_times: Samples) -> int:
+    """For a figure of all sessions at once."""
+    last = float(_stops(job.sessions, session_times).max(initial=0.0))
+    return worth(len(session_times), _stretches(job.sessions, last))
+
+
+def stretches_held(job: Job, session_times: Samples) -> list[float]:
+    """For each session, the independent stretches in the logs that its fate depends on; infinite without any.
+
+    A stretch is as long as the session's longest trial, counted from the start of the first that can hold it up.
+    """
+    specs = job.sessions
+    stops, counts = _stops(specs, session_times), [math.inf] * len(specs)
+    for group in connected([spec.nodes if spec.turns else spec.resources for spec in specs]):
+        members = [specs[index] for index in group]
+        if not any(spec.link.live_time for spec in members):
+            continue
+        for index in group:
+            alone = job.built_in and _undisturbed(specs[index])
+            counts[index] = _stretches([specs[index]] if alone else members, float(stops[index]))
+    return counts
+
+
+def worth(samples: int, stretches: float) -> int:
+    """The independent samples that have the variance of so many, each drawn at random from so many stretches."""
+    return samples if math.isinf(stretches) else max(math.floor(samples * stretches / (samples + stretches - 1)), 1)
+
+
+def _stops(specs: Sequence[SessionSpec], session_times: Samples) -> Samples:
+    return np.array([spec.start for spec in specs]) + np.fmax.reduce(session_times, axis=0, initial=0.0)
+
+
+def _undisturbed(spec: SessionSpec) -> bool:
+    """Whether its plan keeps all other sessions out of its way."""
+    return isinstance(spec.planned, SessionPlan) and spec.planned.expected_session_time is not None
+
+
+def _stretches(specs: Sequence[SessionSpec], stop: float) -> float:
+    begun = [spec for spec in specs if spec.start <= stop]
+    seconds = stop - min((spec.start for spec in begun), default=stop)
+    return min((spec.link.stretches(seconds) for spec in begun), default=math.inf)
