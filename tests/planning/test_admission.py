@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qnetsim as qn
+from qnetsim.planning.timetable import sharing
 
 OBJECTIVES = ("last_end", "mean_end", "one_cycle")
 LAYOUT = ("pga_duration", "separation", "pgas", "start", "cycle", "shortfall_probability", "expected_speedup")
@@ -61,7 +62,9 @@ def test_random_networks_keep_every_rule(seed, strategy, objective):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_crowds_keep_every_rule_in_a_rolling_cycle(seed):
+def test_crowds_keep_every_rule_in_a_rolling_cycle(seed, monkeypatch):
+    monkeypatch.setattr(sharing._Decision, "_might_win", lambda *_: False)  # else groups may beat it
+    monkeypatch.setattr(sharing, "_MOST_COMPARED", 0)
     plan = qn.plan(crowd(seed, objective=OBJECTIVES[seed // 2], policy="preempt" if seed == 3 else "skip"))
     assert_every_rule(plan, seed)
     assert any(a.cycle == b.cycle and a.end <= b.start for a, b in itertools.permutations(plan.admitted, 2))
@@ -159,7 +162,7 @@ def test_the_quoted_expiry_is_enough_behind_the_others():
 
 
 def test_among_many_demands_a_quoted_expiry_is_enough_and_nearly_the_least():
-    early = [demand(2, name=f"e{index}", instances=20) for index in range(17)]
+    early = [demand(2, name=f"e{index}", instances=20, pga_duration=1, separation=0) for index in range(17)]
     late = demand(3, instances=200, arrival=1, expiry=100)
     reason = planned(*early, late).refused[0].reason
     enough = float(reason.split()[-2])

@@ -23,6 +23,7 @@ from qnetsim.planning.timetable.solo import TOLERANCE
 from qnetsim.planning.timetable.trials import LIKELY, best_of_trials, with_groups
 
 _CONCEIVABLE = 0.85  # a plan, or the best grouping, is hardly ever shorter than this share of a rough forecast
+_MOST_COMPARED = 32  # demands with expiries; for more, the paper's round robin takes longer than all the rest
 _MOST_UNDOINGS = 12  # each costs a forecast of all demands, so more detours than this are undone in bundles
 
 
@@ -140,9 +141,11 @@ class _Decision:
         """One cycle, and one after another, on the fastest routes."""
         search, direct = self._search, _directs(self._waiting)
         # Forecasts know nothing of gaps, nor of cycles that are bent to meet an expiry.
-        if self._few and (self._queued or any(math.isfinite(demand.expiry) for demand in self._demands)):
+        urgent = any(math.isfinite(demand.expiry) for demand in self._demands)
+        if (self._few and self._queued) or (urgent and not self._queued and len(self._demands) <= _MOST_COMPARED):
             serve_in_round_robin(timetable := self._before.copy(), self._demands)
             yield timetable
+        if self._few and (self._queued or urgent):
             yield with_groups(self._before, search.one_after_another(self._demands), self._forecasts)
             return
         for grouping in (search.connected([direct]), search.one_after_another(direct)):
