@@ -102,3 +102,33 @@ def random_scenario(seed, *, pins=False, network=False, timed=False, **schedule)
         network={"topology": graph, "link_rate": spread(10, 30), "swap_probability": 0.9} if network else None,
         schedule={"policy": POLICIES[seed % 3], "interval": 10 if timed and seed % 2 else None, **schedule},
     )
+
+
+def on_demand(*sessions, **settings):
+    return planned(*sessions, scheduler="on_demand", **settings)
+
+
+def random_traffic(seed, *, real=False, **schedule):
+    """A random scenario for either scheduler. Most have arrivals and a network; ``real`` mixes the kinds of link."""
+    rng, timed = np.random.default_rng([seed, 1]), seed % 4 > 0
+    scenario = random_scenario(seed, network=seed % 3 > 0, timed=timed, policy="skip")
+    sessions = []
+    for index, session in enumerate(sorted(scenario.sessions, key=lambda session: -session.instances)):
+        keys = {"min_pga_duration": None, "expiry": session.expiry if rng.random() < 0.6 else None}
+        if timed:  # short sessions arrive while long ones run, and on round times, so that they outrank and tie
+            keys["arrival"] = 2 * int(rng.integers(index + 1))
+            keys["expiry"] = keys["expiry"] and keys["arrival"] + session.expiry - session.arrival
+        if real:
+            keys |= [
+                {"rate": None, "attempt_period": 0.05, "attempt_probability": rng.choice([0.3, 0.8, 1])},
+                {"rate_uncertainty": 0.08},
+                {"link_log": np.cumsum(rng.exponential(0.08, 400)), "rate": 12, "rate_uncertainty": 0},
+                {},
+            ][rng.integers(4)]
+            keys["min_separation"] = busy = rng.choice([0, 0.25, session.min_separation])
+            keys["actual_min_separation"] = [None, busy / 2, [0, busy]][rng.integers(3)]
+        sessions.append(session.replace(**keys))
+    settings = {"scheduler": "on_demand", "objective": ("last_end", "mean_end")[seed // 2 % 2]}
+    if schedule.get("scheduler") != "timetable":
+        settings["control_delay"] = rng.choice([0, 0.05, 0.25])
+    return scenario.replace(sessions=sessions, schedule=scenario.schedule.replace(**settings | schedule))

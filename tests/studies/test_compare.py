@@ -1,0 +1,41 @@
+import pandas as pd
+import pytest
+from helpers import cli, demand, on_demand
+from scipy import stats
+
+import qnetsim as qn
+
+
+def runs(seed=1):
+    quick, slow = (on_demand(demand(2, instances=20, actual_rate=rate, expiry=1e4)) for rate in (2.22, 2.1))
+    return qn.simulate(quick, trials=50), qn.simulate(slow, trials=50, seed=seed)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_difference_has_students_interval_paired_if_the_seed_is_shared(seed):
+    first, second = runs(seed)
+    a, b = (run.trials.finish_time[:50] for run in (first, second))
+    row = qn.compare({"a": first, "b": second}).to_frame().loc["b"]
+    error = stats.sem(b - a) if seed == 1 else (stats.sem(a) ** 2 + stats.sem(b) ** 2) ** 0.5
+    assert row.paired == (seed == 1)
+    expected = stats.t.interval(0.95, 49, b.mean() - a.mean(), error)
+    assert (row.difference_last_finish_ci_low, row.difference_last_finish_ci_high) == pytest.approx(expected)
+    assert row.last_finish == pytest.approx(b.mean())
+
+
+def test_the_command_names_runs_by_their_folders_and_saves_its_table_and_plot(tmp_path):
+    for run, folder in zip(runs(), ("=a", "b$_$"), strict=True):
+        run.save(folder)
+    printed = cli("compare", "=a", "b$_$", "--csv", "c.csv", "--plot", "c.svg", "--latex", "c.tex").stdout
+    assert "Difference from =a" in printed
+    assert pd.read_csv("c.csv").run.tolist() == ["'=a", "b$_$"]
+    assert "b$_$" in (tmp_path / "c.svg").read_text()
+    assert r"& =a & b\$\_\$ \\" in (tmp_path / "c.tex").read_text()
+
+
+def test_unlike_demands_are_pointed_out_and_bad_arguments_named():
+    first, other = runs()[0], qn.simulate(on_demand(demand(3, instances=2)), trials=3)
+    assert qn.compare([first, other]).warnings == ("'on_demand (2)' did not get the same demands as 'on_demand (1)'",)
+    for wrong, cause in (([first], "at least two"), ("run", "a list"), ([first, first.plan], "not Plan")):
+        with pytest.raises(qn.InputError, match=cause):
+            qn.compare(wrong)
