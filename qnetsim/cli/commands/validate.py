@@ -1,24 +1,56 @@
 """``qnetsim validate``."""
 
+from typing import Annotated
+
 import qnetsim as qn
-from qnetsim.cli.options import File, Json, Policy, Seed, Strategy, Trials, Workers
-from qnetsim.cli.shared import finish, given, plan_file
+from qnetsim.cli.options import (
+    Csv,
+    File,
+    Force,
+    Json,
+    Latex,
+    Objective,
+    Policy,
+    Scheduler,
+    Seed,
+    Strategy,
+    Workers,
+    text,
+)
+from qnetsim.cli.shared import check_outputs, finish, given, plan_file, save_tables, wrote
 
 
 def validate(
     file: File,
-    trials: Trials = None,
+    trials: Annotated[str | None, text(metavar="N", help="The number of trials, up to 1e9.")] = None,
     seed: Seed = None,
     workers: Workers = None,
+    cluster: Annotated[
+        str | None, text(metavar="ADDRESS", help="Count the trials on the Dask scheduler at this address.")
+    ] = None,
     strategy: Strategy = None,
     policy: Policy = None,
+    scheduler: Scheduler = None,
+    objective: Objective = None,
+    csv: Csv = None,
+    latex: Latex = None,
+    force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Test each prediction, and the promise, against simulation."""
+    from qnetsim.simulation.workers import worker_count
+    from qnetsim.studies.validate import read_trials
     from qnetsim.views.tables.plan import admission_table
     from qnetsim.views.tables.validation import validation_table
 
-    planned = plan_file(file, strategy, policy)
-    data = qn.validate(planned, **given(trials=trials, seed=seed, workers=workers)).to_dict()
+    # Planning may take long, so whatever can be refused without a plan is refused first.
+    check_outputs(csv, latex, force=force)
+    worker_count(workers)
+    if trials is not None:
+        read_trials(trials)
+    planned = plan_file(file, strategy, policy, scheduler, objective)
+    result = qn.validate(planned, **given(trials=trials, seed=seed, workers=workers, cluster=cluster))
+    data = result.to_dict()
     shown = [admission_table(planned)] * bool(planned.refused) + [validation_table(data)] * bool(planned.admitted)
-    finish(data, lambda: shown, as_json=as_json, failed=not data["passed"] or bool(planned.refused))
+    save_tables(csv, result.to_frame, latex, lambda: shown, force=force)
+    finish(data, lambda: shown, *wrote(csv, latex), as_json=as_json, failed=not result or bool(planned.refused))

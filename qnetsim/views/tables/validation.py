@@ -1,26 +1,63 @@
 """A validation's table."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qnetsim.views.tables.cells import Row, Table, duration, interval, number, percent
 
+_LABELS = {"packet_time_distance": "packet times (KS distance)", "promise": "promise (shortfall at most)"}
+_SHOWS: dict[str, Callable[[Any], str]] = {"mean_session_time": duration, "speedup": lambda share: percent(share, 2)}
+_MOST_NOTES, _MOST_NAMES = 8, 3  # the JSON and the CSV have them all
+
 
 def validation_table(validation: Row) -> Table:
-    labels = {"packet_time_distance": "packet times (KS distance)", "promise": "promise (shortfall at most)"}
-    rows = []
-    for check in validation["checks"]:
-        quantity = check["quantity"]
-        shows: dict[str, Callable[[Any], str]] = {"mean_session_time": duration, "speedup": lambda x: percent(x, 2)}
-        show = shows.get(quantity, lambda value: number(value, 4 if value and value > 0.01 else 3))
-        cells = [show(check["predicted"]), show(check["simulated"]), interval(check["interval"], show)]
-        rows.append([check["session"], labels.get(quantity, quantity.replace("_", " ")), *cells, check["verdict"]])
-    failed = sum(check["verdict"] == "contradicted" for check in validation["checks"])
-    unresolved = sum(check["verdict"] == "not resolved" for check in validation["checks"])
-    note = (
-        f"{'FAILED' if failed else 'Passed'}: {failed} contradicted, {unresolved} not resolved, of {len(rows)} checks."
+    checks = validation["checks"]
+    failed = sum(check["verdict"] == "contradicted" for check in checks)
+    unresolved = sum(check["verdict"] == "not resolved" for check in checks)
+    verdict = (
+        f"{'FAILED' if failed else 'Passed'}: {failed} contradicted, {unresolved} not resolved, "
+        f"of {len(checks)} checks."
     )
-    header = ["session", "quantity", "predicted", "simulated", "interval", "verdict"]
     return Table(
-        f"Validation: {validation['trials']:,} trials, seed {validation['seed']}", header, rows, note, (0, 1, 5)
+        f"Validation: {validation['trials']:,} trials, seed {validation['seed']}",
+        ["session", "quantity", "predicted", "simulated", "interval", "verdict"],
+        [_row(check, validation) for check in checks],
+        "\n".join([*_notes(checks), verdict]),
+        (0, 1, 5),
     )
+
+
+def _label(quantity: str) -> str:
+    return _LABELS.get(quantity, quantity.replace("_", " "))
+
+
+def _row(check: Row, validation: Row) -> list[str]:
+    session, quantity = check["session"], check["quantity"]
+    show = _SHOWS.get(quantity, lambda value: number(value, 4 if value and value > 0.01 else 3))
+    predicted, simulated = show(check["predicted"]), show(check["simulated"])
+    if check["bound"] and quantity != "promise":
+        predicted = f"{check['bound']} {predicted}"
+    if quantity == "counted_shortfall":
+        simulated = f"{validation['shortfalls'][session]:,} in {validation['trials']:,}"
+    return [session, _label(quantity), predicted, simulated, interval(check["interval"], show), check["verdict"]]
+
+
+def _notes(checks: Sequence[Row]) -> list[str]:
+    """Each note once, after the sessions and quantities that it is about. Those on promises come first."""
+    about = defaultdict(list)
+    for check in sorted(checks, key=lambda check: (check["verdict"] != "contradicted", check["quantity"] != "promise")):
+        if check["note"]:
+            about[check["note"]].append(check)
+    lines = [
+        f"{_some([check['session'] for check in group])} "
+        f"({_some([check['quantity'].replace('_', ' ') for check in group])}): {note}"
+        for note, group in about.items()
+    ]
+    more = len(lines) - _MOST_NOTES
+    return lines[:_MOST_NOTES] + [f"--json and --csv have {more} more such notes."] * (more > 0)
+
+
+def _some(names: list[str]) -> str:
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES))

@@ -1,0 +1,1 @@
+"""The parts of ``validate``: the evidence, and a file for each family of checks."""

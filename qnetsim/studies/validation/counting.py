@@ -1,0 +1,74 @@
+"""Any number of whole trials in constant memory.
+
+A trial's outcome depends only on the seed and its number, and tallies are whole numbers. So the sum is the same
+however the trials are shared out.
+"""
+
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.progress import progress_bar
+from qnetsim.records.trials import completed, on_time
+from qnetsim.simulation.compiled.engine import run_fast
+from qnetsim.simulation.job import Job
+from qnetsim.simulation.outcomes import Records
+from qnetsim.studies.cluster import Killed, WorkersLost, spread
+
+# A row for each session: the trials in which it broke its promise, and those in which it never got all its packets.
+Tallies = NDArray[np.int64]
+
+_ROWS_AT_ONCE = 2**18  # outcomes of 64 bytes
+_STEPS_PER_TASK = 1e9  # a second or two on a Dask worker, which cannot be interrupted before its task ends
+_FEWEST_TASKS = 64  # so that a short count also uses the whole of a small cluster
+
+
+def tally(job: Job, outcomes: Records) -> Tallies:
+    """From the outcomes by trial and session."""
+    columns = zip(job.sessions, outcomes.T, strict=True)
+    return np.array([((~on_time(spec, own)).sum(), (~completed(own)).sum()) for spec, own in columns], np.int64)
+
+
+def count(job: Job, trials: range, *, workers: int, cluster: Any, progress: bool) -> Tallies:
+    """The tallies of these trials, from this machine's cores or from a Dask ``cluster``."""
+    total, size = np.zeros((len(job.sessions), 2), np.int64), max(_ROWS_AT_ONCE // len(job.sessions), 1)
+    if cluster is not None:
+        size = max(min(size, int(_STEPS_PER_TASK / job.steps), len(trials) // _FEWEST_TASKS), 1)
+    blocks = (trials[first : first + size] for first in range(0, len(trials), size))
+    with progress_bar(f"Counting {trials.stop:,} trials", len(trials) * job.steps, show=progress) as advance:
+        if cluster is None:
+            for block in blocks:
+                total += tally(job, run_fast(job, len(block), workers, advance, first=block.start))
+            return total
+        with closing(spread(partial(_count_block, _portable(job)), blocks, workers=1, cluster=cluster)) as results:
+            for block, found in results:
+                if isinstance(found, Killed):
+                    raise WorkersLost(
+                        f"cluster: trials {block[0]:,} to {block[-1]:,} killed each Dask worker that ran them, "
+                        "perhaps for lack of memory"
+                    )
+                total += found
+                advance(len(block) * job.steps)
+    return total
+
+
+def _count_block(job: Job, block: range) -> Tallies:
+    return tally(job, run_fast(job, len(block), 1, first=block.start))
+
+
+def _portable(job: Job) -> Job:
+    """Without the laws behind its predictions, which are large and which no engine reads."""
+    specs = (
+        spec._replace(planned=spec.planned.with_outlook(_no_outlook)) if isinstance(spec.planned, SessionPlan) else spec
+        for spec in job.sessions
+    )
+    return replace(job, sessions=tuple(specs))
+
+
+def _no_outlook(planned: SessionPlan) -> None:
+    return None

@@ -1,0 +1,127 @@
+"""Checks of the chance to fall short: against its prediction, and against the promise."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from qnetsim.analytic.numerics import Floats
+from qnetsim.records.intervals import Interval, binomial_interval
+from qnetsim.studies.validation.evidence import AT_LEAST, AT_MOST, Evidence
+from qnetsim.studies.validation.rare_event import rare_shortfall
+from qnetsim.studies.validation.result import CONTRADICTED, Check
+
+_WORTH_COUNTING = 10_000  # fewer trials get a check of their count only if they can expect a shortfall
+_OFTEN = 0.05  # a log's few stretches can hold one bad spell by chance, but not this share of the starting points
+_SUM_ERROR = 0.03  # of the tail of a sum of packet times, relatively; a promise on demand keeps this much in hand
+
+
+def promise_checks(evidence: Evidence, times: Floats) -> Iterator[Check]:
+    """``times`` are the sorted packet times of whole PGAs at the planned rate."""
+    promise, predicted = evidence.planned.session.service_error, evidence.planned.shortfall_probability
+    # A plan widens a log's drift on purpose, so its shortfall is a bound there.
+    bound = not evidence.exact or evidence.quicker_locc or evidence.on_log
+    error = _error(evidence)
+    yield from _service_checks(evidence, error, bound=bound)
+
+    counted = _counted(evidence, evidence.late)
+    rare = rare_shortfall(evidence, times)
+    estimate, (low, high) = rare or counted
+    sharp = _supports(high, predicted or 0.0) if bound else high < 100 * low and high - low < 0.3
+    note = _too_few_for(evidence, predicted) if predicted and not rare else None
+    yield evidence.check(
+        "shortfall_probability",
+        predicted,
+        estimate,
+        (low, high),
+        error=error,
+        sharp=sharp,
+        bound=AT_MOST if bound else None,
+        note=note,
+    )
+
+    if evidence.trials >= min(1 / promise, _WORTH_COUNTING) or evidence.on_log:
+        yield _against_promise(evidence, "counted_shortfall", *counted, note=_too_few_for(evidence, promise))
+    low = max(low, counted[1][0])
+    high = max(low, min(high, counted[1][1]))
+    estimate = estimate and min(max(estimate, low), high)
+    yield _against_promise(
+        evidence, "promise", estimate, (low, high), note=None if rare else _too_few_for(evidence, promise)
+    )
+
+
+def _counted(evidence: Evidence, count: int) -> tuple[float, Interval]:
+    return count / evidence.trials, binomial_interval(count, evidence.trials, evidence.alpha, evidence.independent)
+
+
+def _error(evidence: Evidence) -> float:
+    """What the predicted shortfall may be off by."""
+    shortfall = evidence.planned.shortfall_probability or 0.0
+    least, most = evidence.planned.shortfall_bounds or (0.0, 0.0)
+    spread = max(most - shortfall, shortfall - least if evidence.exact else 0.0)
+    return spread + 1e-6 * most + 1e-32 + (0.0 if evidence.spec.turns else _SUM_ERROR * most * (1 - most))
+
+
+def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterator[Check]:
+    """A session that may carry on past its promised end is served at least as often as it is on time."""
+    planned, spec = evidence.planned, evidence.spec
+    kept = None if planned.shortfall_probability is None else 1 - planned.shortfall_probability
+    carries_on = not spec.turns and spec.deadline > planned.end
+    claims = [("service_probability", evidence.unfinished, bound or carries_on)]
+    for quantity, missed, at_least in claims + [("on_time_probability", evidence.late, bound)] * carries_on:
+        share, (low, high) = _counted(evidence, missed)
+        yield evidence.check(
+            quantity,
+            kept,
+            1 - share,
+            (1 - high, 1 - low),
+            error=error + 1e-15,
+            sharp=high - low < 0.2,
+            bound=AT_LEAST if at_least else None,
+        )
+
+
+def _against_promise(
+    evidence: Evidence, quantity: str, estimate: float | None, interval: Interval, *, note: str | None
+) -> Check:
+    promise = evidence.planned.session.service_error
+    sharp = _supports(interval[1], promise)
+    check = evidence.check(quantity, promise, estimate, interval, error=0.0, sharp=sharp, bound=AT_MOST, note=note)
+    if check.verdict != CONTRADICTED and _often_short_on_its_log(evidence):
+        share = f"{evidence.late / evidence.trials:.0%}"
+        note = f"It falls short from {share} of the log's starting points. That fails it, however short the log is."
+        return replace(check, verdict=CONTRADICTED, note=note)
+    return check
+
+
+def _often_short_on_its_log(evidence: Evidence) -> bool:
+    """Starting points are drawn independently, so the trials do measure this share of the one record exactly."""
+    promise = evidence.planned.session.service_error
+    often = max(_OFTEN, min(10 * promise, (1 + promise) / 2))
+    return evidence.on_log and binomial_interval(evidence.late, evidence.trials, evidence.alpha)[0] > often
+
+
+def _near(bound: float) -> float:
+    return min(10 * bound, bound + 0.1)
+
+
+def _supports(high: float, bound: float) -> bool:
+    """Whether an interval that ends at ``high`` is near enough to a ``bound`` to bear it out."""
+    return high <= _near(bound)
+
+
+def _too_few_for(evidence: Evidence, bound: float) -> str:
+    """Why counting does not bear out a bound on the shortfall."""
+    # Without a shortfall, the exact interval ends at about this over the number of trials.
+    needed = math.log(2 / evidence.alpha) / _near(bound)
+    if evidence.stretches < needed:
+        return (
+            f"The log is too short to support a shortfall of {bound:.2g}: that takes {_rounded(needed)} or more "
+            f"independent stretches as long as the session, and it holds {evidence.stretches:,.0f}."
+        )
+    if evidence.independent < needed:
+        return f"Counting takes {_rounded(needed)} or more trials to support a shortfall of {bound:.2g}."
+    return evidence.too_few
+
+
+def _rounded(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}" if count < 1e10 else f"{count:.0e}"

@@ -1,0 +1,88 @@
+"""What ``validate`` returns."""
+
+from collections import Counter
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from qnetsim.display import Displayed
+from qnetsim.planning.result import Plan
+from qnetsim.records.intervals import Interval
+from qnetsim.version import FORMAT, __version__
+
+CONSISTENT, CONTRADICTED, UNRESOLVED = "consistent", "contradicted", "not resolved"
+
+
+@dataclass(frozen=True)
+class Check:
+    """One prediction against its evidence. ``interval`` holds the true value unless a false alarm occurs.
+
+    ``bound`` is "at most" or "at least" where the prediction claims no more than that. ``note`` says why a
+    check is not resolved, or what else is needed to read it.
+    """
+
+    session: str
+    quantity: str
+    predicted: float | None
+    simulated: float | None
+    interval: Interval | None
+    verdict: str
+    bound: str | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Displayed):
+    """What ``validate`` found. It is true if nothing was contradicted.
+
+    For each session, ``shortfalls`` counts the trials that broke its promise, and ``independent_trials`` says what
+    the trials are worth, which is less on a log.
+    """
+
+    plan: Plan
+    trials: int
+    seed: int
+    checks: tuple[Check, ...]
+    shortfalls: dict[str, int] = field(default_factory=dict, hash=False)
+    independent_trials: dict[str, int] = field(default_factory=dict, hash=False)
+
+    @property
+    def passed(self) -> bool:
+        return all(check.verdict != CONTRADICTED for check in self.checks)
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        counts = Counter(check.verdict for check in self.checks)
+        verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in (CONSISTENT, UNRESOLVED, CONTRADICTED))
+        return f"<Validation: {'passed' if self else 'FAILED'} in {self.trials:,} trials; {verdicts}>"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The checks, one to a row."""
+        return pd.DataFrame(map(asdict, self.checks), columns=[column.name for column in fields(Check)])
+
+    def to_frame(self) -> pd.DataFrame:
+        """The checks, one to a row, with the ends of each interval as ``interval_low`` and ``interval_high``."""
+        frame = self.table
+        place = list(frame).index("interval")
+        intervals = frame.pop("interval")
+        for end, name in enumerate(("interval_low", "interval_high")):
+            frame.insert(place + end, name, pd.Series([ends and ends[end] for ends in intervals], dtype=float))
+        return frame.astype({"predicted": float, "simulated": float})
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``qnetsim validate --json`` prints."""
+        return {
+            "format": FORMAT,
+            "version": __version__,
+            "seed": self.seed,
+            "trials": self.trials,
+            "passed": self.passed,
+            "checks": [asdict(check) for check in self.checks],
+            "shortfalls": dict(self.shortfalls),
+            "independent_trials": dict(self.independent_trials),
+            "refused": [refusal.to_dict() for refusal in self.plan.refused],
+        }

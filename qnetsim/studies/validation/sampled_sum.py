@@ -1,0 +1,135 @@
+"""The chance that a sum of packet times is too long, from sampled packet times in place of the packet law.
+
+No sample says what lies beyond its slowest packet, and a sum of many would often meet that. But a PGA that has
+run for a while is never worse off than one that starts again with an empty window. So the slow edge of the band
+starts again at some time that the sample does cover.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from qnetsim.analytic.numerics import Floats
+from qnetsim.records.intervals import binomial_bounds
+from qnetsim.scenario.attempts import SLACK
+
+_EVEN_RANKS = 4096  # moving each packet to the next of these ranks changes the mean by about 0.05%
+_TAIL_GROWTH = 1.02  # between ranks among the slowest packets, which decide small chances
+_NEGLIGIBLE = 1e-30
+_MOST_ATOMS = 200_000
+_REACH = 12  # the lattice spans this many of the sum's standard deviations to each side
+_STEPS_PER_PACKET, _STEPS_PER_SUM = 30, 500  # per standard deviation; the lattice adds 0.02% to the variance
+_MOST_STEPS = 2**20
+
+
+class _Atoms(NamedTuple):
+    """Times, which may be infinite, and their chances."""
+
+    times: Floats
+    chances: Floats
+
+
+def sampled_tail(times: Floats, count: int, seconds: float, tick: float, side: int, alpha: float) -> float:
+    """The chance that ``count`` packets take more than ``seconds``.
+
+    ``times`` are sorted, and infinite where a PGA was cut short. ``side`` is 0 for their empirical law, or +1 or −1
+    for the fast or the slow edge of a band that misses with the chance ``alpha``.
+    """
+    if seconds <= 0:
+        return 1.0
+    if not math.isfinite(times[0]):
+        return float(side <= 0)
+    atoms = _fast_edge(times, alpha) if side > 0 else _restarted(times, seconds, alpha if side else None)
+    return _tail_of_sum(atoms, count, seconds, tick, side)
+
+
+def _ranks(times: Floats) -> np.ndarray:
+    """Some places in the sample, counted from 1: evenly spaced, and denser towards the end."""
+    size = len(times)
+    slowest = size + 1 - _TAIL_GROWTH ** np.arange(math.log(size) / math.log(_TAIL_GROWTH))
+    return np.unique(np.append(np.linspace(1, size, _EVEN_RANKS), slowest).astype(int))
+
+
+def _fast_edge(times: Floats, alpha: float) -> _Atoms:
+    """Just before the k-th time, the law is below the exact upper bound for k − 1 hits."""
+    ranks = _ranks(times)
+    below = binomial_bounds(ranks - 1, len(times), alpha / len(ranks))[1]
+    at = np.minimum(times[ranks - 1], times[np.isfinite(times)][-1])
+    return _Atoms(np.append(0.0, at), np.diff(below, prepend=0.0, append=1.0))
+
+
+def _restarted(times: Floats, seconds: float, alpha: float | None) -> _Atoms:
+    """The slow edge, or without ``alpha`` the empirical law, as far as ``seconds``."""
+    ranks = _ranks(times)
+    if alpha is None:
+        # Each group of packets stands at its mean, and those that were cut short start again.
+        packets = times[np.isfinite(times)]
+        ranks = np.append(ranks[ranks < len(packets)], len(packets))
+        at = np.add.reduceat(packets, np.append(0, ranks[:-1])) / np.diff(ranks, prepend=0)
+        return _laps(at, 1 - ranks / len(times), seconds)
+    left = binomial_bounds(len(times) - ranks, len(times), alpha / len(ranks))[1]
+    at = times[ranks - 1]
+    best = int(np.argmax(-np.log(left) / np.maximum(at, 1e-300)))  # starting again here thins the tail fastest
+    return _laps(at[: best + 1], left[: best + 1], seconds)
+
+
+def _laps(times: Floats, left: Floats, seconds: float) -> _Atoms:
+    """The law that has the chances ``left`` beyond these ``times``, and starts again after the last of them."""
+    again = max(float(left[-1]), _NEGLIGIBLE)
+    enough = math.log(_NEGLIGIBLE) / math.log(again) if again < 1 else 1
+    laps = np.arange(math.ceil(min(enough, seconds / times[-1] + 1, _MOST_ATOMS / len(times))))[:, None]
+    chances = again**laps * -np.diff(left, prepend=1.0)
+    return _Atoms(np.append(laps * times[-1] + times, np.inf), np.append(chances, left[-1] ** len(laps)))
+
+
+def _tail_of_sum(atoms: _Atoms, count: int, seconds: float, tick: float, side: int) -> float:
+    """Convolve on a lattice, with the chances tilted so that the sum centres on ``seconds`` and keeps its precision."""
+    if tick:
+        seconds = (math.floor(seconds / tick * (1 + SLACK)) + 0.5) * tick
+    within = (atoms.times <= seconds) & (atoms.chances > 0)
+    beyond = min(float(atoms.chances[atoms.times > seconds].sum()), 1.0)
+    times, chances = atoms.times[within], atoms.chances[within]
+    if not len(times) or count * times.min() > seconds:
+        return 1.0
+    at_once = float(-special.expm1(count * special.log1p(-beyond)))  # one packet alone is too slow
+    if count == 1 or count * times.max() <= seconds:
+        return at_once
+
+    tilt = _tilt_for(times, chances, seconds / count)
+    weights = special.softmax(np.log(chances) + tilt * times)
+    centre = float(weights @ times)
+    deviation = math.sqrt(weights @ (times - centre) ** 2)
+    spread = deviation * math.sqrt(count)
+    first, last = max(count * centre - _REACH * spread, 0.0), count * centre + _REACH * spread + float(times.max())
+    step = max(min(deviation / _STEPS_PER_PACKET, spread / _STEPS_PER_SUM), (last - first) / _MOST_STEPS)
+    # Whole attempts need no finer lattice. On any other, the edges keep two steps in hand.
+    step, seconds = (tick, seconds) if tick >= step else (step, seconds + 2 * side * step)
+
+    # Sharing each time between two points of the lattice keeps its mean.
+    below, share = np.divmod(times / step + SLACK, 1)
+    places = np.append(below, below + 1).astype(int)
+    masses = np.append(chances * (1 - share), chances * np.where(share > 2 * SLACK, share, 0.0))
+    places, logs = places[masses > 0], np.log(masses[masses > 0])
+    logs += tilt * step * places
+    growth, size = float(special.logsumexp(logs)), fft.next_fast_len(math.ceil((last - first) / step) + 2, real=True)
+    tilted = fft.irfft(fft.rfft(np.bincount(places % size, np.exp(logs - growth), size)) ** count, size)
+    points = math.floor(first / step) + np.arange(size)
+    points = points[points * step > seconds]
+    return min(max(float(tilted[points % size] @ np.exp(count * growth - tilt * step * points)), 0.0) + at_once, 1.0)
+
+
+def _tilt_for(times: Floats, chances: Floats, mean: float) -> float:
+    """The θ ≥ 0 at which chances times exp(θ · time) have this mean."""
+    logs = np.log(chances)
+
+    def excess(tilt: float) -> float:
+        return float(special.softmax(logs + tilt * times) @ times) - mean
+
+    if excess(0.0) >= 0:
+        return 0.0
+    high = 1 / mean
+    while excess(high) < 0:
+        high *= 4
+    return float(optimize.brentq(excess, 0.0, high, xtol=1e-6 / mean))
