@@ -6,13 +6,18 @@ say no more about the link than the few that fit into it side by side.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
+from qnetsim.analytic.drift import drift_over
 from qnetsim.planning.resources import connected
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.intervals import Samples
 from qnetsim.simulation.job import Job, SessionSpec
+from qnetsim.simulation.links.link import Link
+
+_drift_over = lru_cache(maxsize=16)(drift_over)  # a long log takes a second
 
 
 def independent_trials(job: Job, session_times: Samples) -> list[int]:
@@ -35,12 +40,25 @@ def stretches_held(job: Job, session_times: Samples) -> list[float]:
     stops, counts = _stops(specs, session_times), [math.inf] * len(specs)
     for group in connected([spec.nodes if spec.turns else spec.resources for spec in specs]):
         members = [specs[index] for index in group]
-        if not any(spec.link.live_time for spec in members):
+        if not any(spec.link.log for spec in members):
             continue
         for index in group:
             alone = job.built_in and _undisturbed(specs[index])
             counts[index] = _stretches([specs[index]] if alone else members, float(stops[index]))
     return counts
+
+
+def stretches_of(link: Link, seconds: float) -> float:
+    """As many stretches of this length as fit into its log, or fewer where slow drift ties neighbours together."""
+    if link.log is None:
+        return math.inf
+    fit = link.live_time / seconds if seconds else math.inf
+    return max(math.floor(min(fit, _drift_over(link.log, seconds).independent)), 1)
+
+
+def drift_of(link: Link, seconds: float) -> float:
+    """The relative standard deviation of the rate between such stretches of one trial."""
+    return 0.0 if link.log is None else _drift_over(link.log, seconds).uncertainty
 
 
 def worth(samples: int, stretches: float) -> int:
@@ -60,4 +78,4 @@ def _undisturbed(spec: SessionSpec) -> bool:
 def _stretches(specs: Sequence[SessionSpec], stop: float) -> float:
     begun = [spec for spec in specs if spec.start <= stop]
     seconds = stop - min((spec.start for spec in begun), default=stop)
-    return min((spec.link.stretches(seconds) for spec in begun), default=math.inf)
+    return min((stretches_of(spec.link, seconds) for spec in begun), default=math.inf)

@@ -1,7 +1,6 @@
 """What the engines ask of a kind of link."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar, Self
@@ -9,6 +8,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
+
+from qnetsim.scenario.logs.events import EventLog
 
 Floats = NDArray[np.float64]
 
@@ -24,7 +25,8 @@ class Link(ABC):
     window: float  # a packet's links are less than this far apart, in the unit of the stamps
     uncertainty: float = 0.0  # the relative standard deviation of the rate that each trial draws
     period: float = 0.0  # the seconds between attempts, if there is a clock
-    table: Floats = np.empty(0)  # the times that it replays, if any
+    log: EventLog | None = None  # the record that it replays, if any
+    table: Floats = np.empty(0)  # the times of that record
     live_time: float = 0.0  # the seconds after which the table repeats
 
     @abstractmethod
@@ -52,14 +54,6 @@ class Link(ABC):
         held = copy.copy(self)
         held.rate, held.uncertainty = factor * self.rate, 0.0
         return held
-
-    def stretches(self, seconds: float) -> float:
-        """How many independent stretches of this length it has to offer."""
-        return math.inf
-
-    def drift(self, seconds: float) -> float:
-        """The relative standard deviation of its rate between such stretches of one trial."""
-        return 0.0
 
 
 def rate_factors(uncertainty: float, luck: Floats) -> Floats:

@@ -2,25 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 
 import numpy as np
 
-from qnetsim.analytic.drift import drift_over
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.simulation.links.link import LOGGED, Floats, Link
 
 # A PGA that starts on the last one's packet looks this much further on, so that it cannot take that link again.
 AHEAD = 1 + 1e-13
 
-_drift_over = lru_cache(maxsize=16)(drift_over)  # a long log takes a second
-
 
 class LoggedLink(Link):
     kind = LOGGED
 
     def __init__(self, window: float, log: EventLog) -> None:
-        self.window, self.rate, self._log = window, log.rate, log
+        self.window, self.rate, self.log = window, log.rate, log
         self.table, self.live_time = log.times, log.live_time
 
     def conditions(self, luck: Floats) -> Floats:
@@ -30,14 +26,6 @@ class LoggedLink(Link):
     def can_fill(self, links: int) -> bool:
         laps, last = np.divmod(np.arange(len(self.table)) + links - 1, len(self.table))
         return bool(np.any(self.table[last] + laps * self.live_time - self.table < self.window))
-
-    def stretches(self, seconds: float) -> float:
-        """As many as fit side by side, or fewer where slow drift ties neighbours together."""
-        fit = self.live_time / seconds if seconds else math.inf
-        return max(math.floor(min(fit, _drift_over(self._log, seconds).independent)), 1)
-
-    def drift(self, seconds: float) -> float:
-        return _drift_over(self._log, seconds).uncertainty
 
     def arrivals(
         self, condition: float, gaps: Iterator[float], start: float, joined: float, duration: float

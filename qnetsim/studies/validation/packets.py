@@ -8,7 +8,7 @@ import numpy as np
 from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.links import law_for
-from qnetsim.records.independence import worth
+from qnetsim.records.independence import drift_of, stretches_of, worth
 from qnetsim.records.intervals import binomial_interval
 from qnetsim.studies.validation.evidence import Evidence
 from qnetsim.studies.validation.result import Check
@@ -25,7 +25,7 @@ def packet_checks(evidence: Evidence, times: Floats) -> Iterator[Check]:
     packets = times[np.isfinite(times)]
     # The law holds at one rate. On a log it may be off by as much as the drift from PGA to PGA moves it.
     lasts = float(np.minimum(times, duration).mean())
-    independent, drift = worth(len(times), link.stretches(lasts)), _DRIFT_SIGMAS * link.drift(lasts)
+    independent, drift = worth(len(times), stretches_of(link, lasts)), _DRIFT_SIGMAS * drift_of(link, lasts)
     drifted = [law_for(planned.session, planned.rate * math.exp(side * drift)) for side in (-1, 1) if drift]
     note = _DRIFTS if drift else None
 
