@@ -52,6 +52,7 @@ LINKS = Limit("LINKS", 2_000, "links in a packet", "ask for fewer")
 NETWORK_LINKS = Limit("NETWORK_LINKS", 50_000, "links in a network", "use part of the network")
 NETWORK_NODES = Limit("NETWORK_NODES", 100_000, "nodes in a network", "use part of the network")
 TRIALS = Limit("TRIALS", 1e7, "trials", "ask for fewer trials")
+COUNTED_TRIALS = Limit("COUNTED_TRIALS", 1e9, "trials to validate", "ask for fewer trials")
 TRIAL_ROWS = Limit("TRIAL_ROWS", 2e7, "rows of trial results", "ask for fewer trials or sessions")
 ARRIVALS = Limit("ARRIVALS", 2e11, "expected arrivals and PGAs", "ask for fewer trials or instances")
 TRACE_ROWS = Limit(

@@ -1,6 +1,6 @@
 """A sweep folder: one small file for each finished point, and the table of the latest grid."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from qnetsim.errors import InputError
+from qnetsim.planning.rows import percentile
 from qnetsim.planning.session_plan import QUANTILES, Baseline, SessionPlan
 from qnetsim.planning.totals import TOTALS as PLAN_TOTALS
 from qnetsim.records import files
@@ -26,8 +27,8 @@ Rows = list[dict[str, Any]]
 _TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route")
 _TYPES = {
     **dict.fromkeys(_TEXT, pa.string()),
-    **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas", "rank"), pa.int64()),
-    "admitted": pa.bool_(),
+    **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas", "rank", "independent_trials"), pa.int64()),
+    **dict.fromkeys(("admitted", "shortfall_is_bound"), pa.bool_()),
 }
 
 
@@ -36,10 +37,11 @@ def result_columns(*, simulated: bool) -> list[str]:
     columns = ["session"]
     columns += [f.name for f in fields(SessionPlan) if f.repr and f.name != "baseline"]
     columns += ["shortfall_bounds_low", "shortfall_bounds_high", "wait", "rate_tolerance", "locc_tolerance"]
-    columns += [f"session_time_{_percentile(share)}" for share in QUANTILES]
+    columns += [f"session_time_{percentile(share)}" for share in QUANTILES]
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:
-        columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")] + list(EXTRAS)
+        columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")]
+        columns += [*EXTRAS, "independent_trials"]
     columns += [TOTALS + key for key in PLAN_TOTALS]
     if simulated:
         columns += [TOTALS + key + suffix for key in RUN_TOTALS for suffix in ("", "_ci_low", "_ci_high")]
@@ -48,36 +50,6 @@ def result_columns(*, simulated: bool) -> list[str]:
 
 def metric_columns(*, simulated: bool) -> list[str]:
     return [column for column in result_columns(simulated=simulated) if column not in _TEXT]
-
-
-def flatten(session: Mapping[str, Any]) -> dict[str, Any]:
-    """A session's JSON as one row of plain values."""
-    row = {"session": session["name"]}
-    for key, value in session.items():
-        if key == "session_time_quantiles":
-            row |= {f"session_time_{_percentile(share)}": time for share, time in (value or {}).items()}
-        elif isinstance(value, dict):
-            row |= {f"{key}_{inner}": item for inner, item in value.items()}
-        elif isinstance(value, list):
-            row |= {key: " – ".join(value)} if key in _TEXT else {f"{key}_low": value[0], f"{key}_high": value[1]}
-        else:
-            row[key] = value
-    return row
-
-
-def flatten_totals(totals: Mapping[str, Any]) -> dict[str, Any]:
-    """A plan's or a run's ``totals`` as columns."""
-    row = {}
-    for key, value in totals.items():
-        if key.endswith("_ci"):
-            row[f"{TOTALS}{key}_low"], row[f"{TOTALS}{key}_high"] = value or (None, None)
-        else:
-            row[TOTALS + key] = value
-    return row
-
-
-def _percentile(share: str) -> str:
-    return f"p{round(100 * float(share)):02d}"
 
 
 def tidy_table(rows: Rows, varied: Iterable[str], *, simulated: bool) -> pa.Table:

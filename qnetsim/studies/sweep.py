@@ -14,9 +14,10 @@ from qnetsim import limits
 from qnetsim.errors import InputError, QnetsimError, QnetsimWarning
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.planning.result import Plan
+from qnetsim.planning.rows import flatten
 from qnetsim.progress import progress_bar
 from qnetsim.records.files import AnyPath
-from qnetsim.records.sweep_folder import Rows, SweepFolder, flatten, flatten_totals, tidy_table
+from qnetsim.records.sweep_folder import Rows, SweepFolder, tidy_table
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.size import check_trial_rows
 from qnetsim.scenario.table import overridden
@@ -158,8 +159,8 @@ def _evaluate(base: Scenario, simulated: bool, threads: int, point: _Point) -> R
             described.append(simulate(plan, workers=threads, progress=False).to_dict())
         rows: Rows = [{"warning": "; ".join(notes) or None} for notes in _warnings_by_session(plan)]
         for data in described:
-            totals = flatten_totals(data["totals"])
-            rows = [row | flatten(session) | totals for row, session in zip(rows, data["sessions"], strict=True)]
+            for row, session in zip(rows, data["sessions"], strict=True):
+                row.update(flatten(session | {"totals": data["totals"]}))
         return rows
     except QnetsimError as error:
         return _Failure("; ".join(str(error).splitlines()))

@@ -1,9 +1,11 @@
+import json
 import os
 import pty
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from helpers import COMMAND, cli, cli_json, demand, planned, write
 from typer.testing import CliRunner
@@ -123,3 +125,16 @@ def test_run_refuses_too_many_rows_before_it_plans(monkeypatch):
     monkeypatch.setattr(qn, "plan", None)
     result = CliRunner().invoke(app, ["run", write(demand(2), demand(3)), "--trials", "1e7"])
     assert "QNETSIM_MAX_TRIAL_ROWS" in str(result.exception)
+
+
+@pytest.mark.parametrize(
+    ("command", "own"), [(["run", "--latex", "t.tex"], "plan.json"), (["sweep", "--vary", "rate=2"], "sweep.png")]
+)
+def test_a_csv_file_has_the_printed_figures_and_replaces_no_other_output(command, own):
+    path = write(demand(1, instances=3), schedule={"scheduler": "on_demand"})
+    arguments = [*command, path, "--trials", "4", "--workers", "1", "--out", "out", "--json", "--csv"]
+    assert "two outputs" in str(CliRunner().invoke(app, [*arguments, f"out/{own}"]).exception)
+    printed = json.loads(CliRunner().invoke(app, [*arguments, "out/t.csv"]).stdout)
+    (row,) = printed.get("rows") or printed["sessions"]
+    saved = pd.read_csv("out/t.csv", comment="#")
+    assert saved.mean_session_time.tolist() == pytest.approx([row["mean_session_time"]])

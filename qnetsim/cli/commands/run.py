@@ -5,8 +5,23 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import File, Force, Json, Out, Policy, Scheduler, Seed, Strategy, Trials, Workers, text
-from qnetsim.cli.shared import finish, given
+from qnetsim.cli.options import (
+    Csv,
+    File,
+    Force,
+    Json,
+    Latex,
+    Objective,
+    Out,
+    Policy,
+    Scheduler,
+    Seed,
+    Strategy,
+    Trials,
+    Workers,
+    text,
+)
+from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
 
 
 def run(
@@ -20,6 +35,9 @@ def run(
     strategy: Strategy = None,
     policy: Policy = None,
     scheduler: Scheduler = None,
+    objective: Objective = None,
+    csv: Csv = None,
+    latex: Latex = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -33,7 +51,7 @@ def run(
     check_trial_rows(scenario, trials)
     overridden(scenario.simulation, seed=seed)
     worker_count(workers)
-    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler)
+    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
     if schedule is not scenario.schedule:
         scenario = scenario.replace(schedule=schedule)
 
@@ -42,13 +60,17 @@ def run(
     from qnetsim.views.tables.run import run_tables
 
     check_folder(folder, RUN_FILES, force=force)
+    check_outputs(csv, latex, force=force)
+    check_outputs(csv, latex, *(folder / name for name in RUN_FILES), force=True)  # none may take another's place
     planned = qn.plan(scenario, progress=True)
     result = qn.simulate(planned, **given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
     result.save(folder, force=force)
     summary, quoted = result.to_dict(), shlex.quote(str(folder))
+    save_tables(csv, result.to_frame, latex, lambda: run_tables(planned, summary), force=force)
     finish(
         summary,
-        lambda: run_tables(planned, summary),
+        lambda: run_tables(planned, summary, details=False),
+        *wrote(csv, latex),
         f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
         f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
         as_json=as_json,

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.options import File, Force, Json, Out, Seed, Trials, Workers, text
-from qnetsim.cli.shared import finish, given
+from qnetsim.cli.options import Csv, File, Force, Json, Out, Seed, Trials, Workers, text
+from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
 
 
 def sweep(
@@ -29,6 +29,7 @@ def sweep(
         str | None, text(metavar="COLUMN", help="What to plot; by default service_time_reduction, where that applies.")
     ] = None,
     plot: Annotated[Path | None, text(metavar="FILE", help="Where to plot it; DIR/sweep.png by default.")] = None,
+    csv: Csv = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -43,16 +44,21 @@ def sweep(
     # The folder's own plot belongs to its table, and is replaced with it.
     plot, replace_plot = plot or folder / "sweep.png", force or plot is None
     metric = check_plot(plot, metric, simulated=not plan_only, force=replace_plot)
+    check_outputs(csv, force=force)
+    if csv:  # it may not take the place of the sweep's own files
+        check_outputs(csv, plot, folder / "sweep.parquet", force=True)
     options = given(trials=trials, seed=seed, workers=workers, cluster=cluster)
     groups = [group.split(",") for group in together or ()]
     table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **options)
     metric = metric or default_metric(table, drawn=scenario.workload is not None)
     data = describe_sweep(table, metric, plot)
+    save_tables(csv, lambda: table.set_index(table.columns[0]), force=force)
     written = f"{folder / 'sweep.parquet'} and {plot}"
     finish(
         data,
         lambda: [sweep_table(data["rows"], data["keys"], metric)],
         f"{data['computed']:,} points computed, {data['reused']:,} reused. Wrote {written}",
+        *wrote(csv),
         as_json=as_json,
         failed=not all(row["admitted"] for row in data["rows"]),
     )

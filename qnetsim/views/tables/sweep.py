@@ -18,7 +18,7 @@ def sweep_table(rows: Sequence[Row], keys: Sequence[str], metric: str, most: int
         usual = ("service_time", "shortfall_probability", "service_probability")
         subject, figures = "session", [key for key in usual if any(row.get(key) is not None for row in rows)]
     header = list(dict.fromkeys([*keys, subject, *figures, metric, "reason"]))
-    cells = [[_cell(row[key]) for key in header[:-1]] + [(row["reason"] or "").split(":")[0]] for row in rows[:most]]
+    cells = [[_cell(row, key) for key in header[:-1]] + [(row["reason"] or "").split(":")[0]] for row in rows[:most]]
     note = f"The first {most} of {len(rows):,} rows." if len(rows) > most else ""
     return Table(_TITLE, header, cells, note, (len(keys), len(header) - 1))
 
@@ -28,5 +28,7 @@ def _whole(sessions: list[Row]) -> Row:
     return {**sessions[0], "admitted": admitted, "reason": next((r["reason"] for r in sessions if r["reason"]), None)}
 
 
-def _cell(value: object) -> str:
-    return number(value, 5) if value is None or isinstance(value, float) else str(value)
+def _cell(row: Row, key: str) -> str:
+    value = row[key]
+    bound = "≤ " if key == "shortfall_probability" and row.get("shortfall_is_bound") else ""
+    return bound + (number(value, 5) if value is None or isinstance(value, float) else str(value))
