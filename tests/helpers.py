@@ -128,6 +128,8 @@ def random_traffic(seed, *, real=False, **schedule):
             keys["min_separation"] = busy = rng.choice([0, 0.25, session.min_separation])
             keys["actual_min_separation"] = [None, busy / 2, [0, busy]][rng.integers(3)]
         sessions.append(session.replace(**keys))
+    for time in (1, 3) if timed else ():
+        sessions.append(sessions[0].replace(name=f"urgent{time}", instances=1, arrival=time, expiry=time + 6))
     settings = {"scheduler": "on_demand", "objective": ("last_end", "mean_end")[seed // 2 % 2]}
     if schedule.get("scheduler") != "timetable":
         settings["control_delay"] = rng.choice([0, 0.05, 0.25])

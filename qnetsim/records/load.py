@@ -109,6 +109,8 @@ def _measured(summary: Mapping[str, Any], scenario: Scenario) -> list[dict[str, 
     later = {key: None for key in blank_measures() if key.removesuffix("_ci") in _LATER_MEASURES}
     rows = [row | {key: row.get(key) for key in later} for row in summary["sessions"]]
     for row in rows:
+        row.setdefault("independent_trials", summary["trials"] if row["admitted"] else None)
+        _check_types(row, {"independent_trials": int | None})
         _check_types(row, {"admitted": bool, "reason": str | None} | _figure_types(blank_measures()), required=True)
     return rows
 

@@ -92,12 +92,13 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
         return None, None
     difference, shares = ours.value - theirs.value, [_influence(ours), _influence(theirs)]
     fewest = min(map(len, shares))
-    if fewest < 2 or (ours.steady and theirs.steady):
+    independent = min(ours.independent, theirs.independent)  # fewer than the trials, where they replay one log
+    if independent < 2 or (ours.steady and theirs.steady):
         return difference, None
     variance = sum(share.var(ddof=1) / len(share) for share in shares)
     if paired:  # the trials that both ran
         variance -= 2 * np.cov(shares[0][:fewest], shares[1][:fewest])[0, 1] / max(map(len, shares))
-    reach = float(special.stdtrit(fewest - 1, 0.975)) * math.sqrt(max(variance, 0.0))
+    reach = float(special.stdtrit(independent - 1, 0.975)) * math.sqrt(max(variance, 0.0) * fewest / independent)
     return difference, [difference - reach, difference + reach]
 
 

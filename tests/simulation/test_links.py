@@ -57,7 +57,13 @@ def test_links_a_whole_window_apart_make_no_packet():
 
 def test_a_log_is_replayed_in_order_from_a_random_point_and_round_again():
     gaps = np.random.default_rng(0).exponential(1, 40)
-    session = ONE_LINK | {"link_log": np.cumsum([0, *gaps]), "rate": 1, "rate_uncertainty": 0, "instances": 100, "expiry": 1e4}
+    session = ONE_LINK | {
+        "link_log": np.cumsum([0, *gaps]),
+        "rate": 1,
+        "rate_uncertainty": 0,
+        "instances": 100,
+        "expiry": 1e4,
+    }
     run, firsts = qn.simulate(on_demand(session), trials=12), set()
     for trial in range(12):
         replayed = np.diff(run.events(trial, event="link").time)

@@ -64,6 +64,8 @@ def _sessions(plan: Plan, summary: Row) -> Table:
     notes = [f"No prediction applies to {own_code}."] if own_code else []
     if with_speedup and any(row["service_probability"] < 0.99 and row["speedup"] is not None for row in measured):
         notes.append("A trial that fell short counts as ending when it stops, which flatters the speedup.")
+    if (fewest := min((row["independent_trials"] for row in measured), default=summary["trials"])) < summary["trials"]:
+        notes.append(f"Trials overlap in the log, so the intervals rest on as few as {fewest:,} independent stretches.")
     header = ["session", "quantity", "predicted", "simulated", "95% interval"]
     return without_blanks(Table("Each session, simulated", header, rows, "\n".join(notes), (0, 1)))
 
