@@ -110,3 +110,18 @@ def hazard_by_histories(chance, width, links, attempts):
         state = failed + np.bincount(on_success, state[~brink] * chance, len(states))
         state /= state.sum()
     return np.array(hazards)
+
+
+def hazard_of_runs(chance, length, attempts):
+    """The same where every attempt of a window must succeed: a run follows a failure, or starts at once."""
+    none = [1.0] * length + [1 - chance**length]
+    while len(none) <= attempts:
+        none.append(none[-1] - (1 - chance) * chance**length * none[-length - 1])
+    return -np.log(none)
+
+
+def over_gamma(function, uncertainty):
+    """The mean of a vectorised function of a gamma factor of mean 1, on a fine grid of normal scores."""
+    scores = np.linspace(-10, 7, 1701)
+    factors = stats.gamma.ppf(stats.norm.cdf(scores), uncertainty**-2, scale=uncertainty**2)
+    return function(factors) @ stats.norm.pdf(scores) * (scores[1] - scores[0])
