@@ -111,7 +111,7 @@ class ClockedLaw(ScanLaw):
     @property
     def _per_attempt(self) -> float:
         """The hazard of one attempt's success."""
-        return -math.log1p(-self.chance) if self.chance < 1 else CERTAIN
+        return -math.log1p(-self.chance) if self.chance < 1 else 2 * CERTAIN
 
     @property
     def _one_link_slope(self) -> float:

@@ -38,12 +38,17 @@ def test_law_equals_a_count_of_every_sequence(chance, width, links):
 @pytest.mark.parametrize("load", [0.01, 0.3, 0.7, 1.2])
 def test_law_is_within_its_margin_of_following_every_history(width, links, load):
     chance = load * links / width
-    law, exact = clocked(chance, width, links), reference.hazard_by_histories(chance, width, links, min(20 * width, 1800))
+    law, exact = (
+        clocked(chance, width, links),
+        reference.hazard_by_histories(chance, width, links, min(20 * width, 1800)),
+    )
     assert_within_margin(law, exact)
     assert np.abs(1 - law.cdf(PERIOD * np.arange(len(exact))) - np.exp(-exact)).max() < 1e-4
     masses = np.exp(-exact[:-1]) * -np.expm1(-np.diff(exact))
     for last in (width, 2 * width + 1, len(masses)):
-        assert law.partial_mean(last * PERIOD) == pytest.approx(masses[:last] @ np.arange(1, last + 1) * PERIOD, rel=2e-4)
+        assert law.partial_mean(last * PERIOD) == pytest.approx(
+            masses[:last] @ np.arange(1, last + 1) * PERIOD, rel=2e-4
+        )
 
 
 @pytest.mark.parametrize("length", [13, 40, 100])

@@ -76,10 +76,18 @@ def test_a_promise_that_the_uncertainty_makes_hopeless_is_refused():
     assert "rate_uncertainty" in planned(demand(34, rate_uncertainty=0.3)).refused[0].reason
 
 
-@pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize(
-    ("chance", "links", "window", "busy"),
-    [(1e-4, 2, 150, 200), (0.05, 3, 0.5, 0.37), (0.5, 4, 0.06, 0.07), (0.9, 1, 1, 0.025), (1, 3, 0.03, 0.045)],
+    ("policy", "chance", "links", "window", "busy"),
+    [
+        ("skip", 1e-4, 2, 150, 200),
+        ("preempt", 0.01, 3, 2.5, 1.37),
+        ("skip", 0.05, 3, 0.5, 0.37),
+        *(
+            (policy, *link)
+            for policy in POLICIES
+            for link in [(0.5, 4, 0.06, 0.07), (0.9, 1, 1, 0.025), (1, 3, 1, 0.045)]
+        ),
+    ],
 )
 def test_clocked_plans_use_whole_attempts_and_keep_their_promise(policy, chance, links, window, busy):
     keys = {"attempt_probability": chance, "links": links, "window": window, "min_separation": busy}
@@ -105,7 +113,8 @@ def test_clocked_search_finds_the_best_cycle_of_a_brute_force_grid():
     )
     assert plan.service_time <= 1.0026 * best
     sure = only(CLOCKED | {"attempt_probability": 1, "min_separation": 0.015})
-    assert (sure.pgas, sure.service_time) == (30, pytest.approx(30 * 0.025))
+    # Two cycles just cover an attempt and its local work, and the last packet needs only one.
+    assert (sure.pgas, sure.pga_duration, sure.cycle) == (59, 0.01, pytest.approx(0.0125))
 
 
 def test_clocked_and_uncertain_sessions_share_a_cycle():

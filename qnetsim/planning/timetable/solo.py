@@ -29,7 +29,8 @@ def plan_alone(demand: Demand) -> list[Slot]:
 
 
 def _search(demand: Demand, separation: float | None) -> Search:
-    long_chain = demand.policy == "resume" and demand.session.instances >= _MANY_INSTANCES and not demand.law.tick
+    resumes = demand.policy == "resume" and demand.session.min_separation > 0
+    long_chain = resumes and demand.session.instances >= _MANY_INSTANCES and not demand.law.tick
     return (SearchByEstimate if demand.uncertainty or long_chain else SearchByLaw)(Line(demand, separation))
 
 
