@@ -14,7 +14,7 @@ warnings.simplefilter("ignore", qn.QnetsimWarning)
 
 demands = ["d2"] if options.quick else ["d2", "d20", "d34"]
 uncertainties = [0.0, 0.03] if options.quick else [0.0, 0.01, 0.03, 0.05]
-instances, trials = (100, 20) if options.quick else (1000, 200)
+instances, trials = (100, 20) if options.quick else (1000, 100)
 
 
 def measure(name: str, scheduler: str, uncertainty: float) -> dict[str, object]:

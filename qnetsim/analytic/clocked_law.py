@@ -69,8 +69,9 @@ class ClockedLaw(ScanLaw):
 
     def hazard_error(self, time: ArrayLike) -> Floats:
         # Where nearly every attempt of a window must succeed, the hazard has a corner just after each window.
-        corner = self.links / self.width * self._tail.error * (self._reach(time) > 3) if self.links > 1 else 0.0
-        return super().hazard_error(time) + corner
+        late = self._reach(time) > 3
+        corner = self.links / self.width * self._tail.error if late.any() and not self._settled else 0.0
+        return super().hazard_error(time) + corner * late
 
     def quantile(self, probability: float) -> float:
         return self.period * round(super().quantile(probability) / self.period)

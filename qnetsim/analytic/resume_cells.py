@@ -9,6 +9,7 @@ from qnetsim.analytic.law import PacketTimes
 from qnetsim.analytic.numerics import Floats
 from qnetsim.scenario.attempts import attempts_within
 
+_NARROW = 1e-6  # of a period: far below any cell, and far above rounding noise
 _AFFORDABLE_POINTS = 256  # an exact lattice of this size is always worth its cost
 
 
@@ -23,7 +24,12 @@ def cut_into_cells(law: PacketTimes, timing: Timing, free_at: float, cells: int)
         return np.arange(attempts_within(duration, spacing) + 1.0, dtype=np.float64) * spacing, spacing
     kinks = np.clip([free_at, free_at + duration, free_at + timing.cycle], 0, duration)
     even = np.linspace(0, duration, 3 * cells // 4 + 1)
-    return np.unique(np.concatenate([even, kinks, law.landmarks(duration, cells // 4)])), 0.0
+    likely = law.landmarks(duration, cells // 4)
+    if law.tick and duration <= cells / 4 * law.tick:
+        # Nodes that join in time make their packet at a whole period, so each of those gets a narrow cell.
+        ends = np.minimum(np.arange(1, attempts_within(duration, law.tick) + 1) * law.tick, duration)
+        likely = np.append(ends, ends - _NARROW * law.tick)
+    return np.unique(np.concatenate([even, kinks, likely])), 0.0
 
 
 def _lattice(law: PacketTimes, timing: Timing, free_at: float, most: int) -> float:

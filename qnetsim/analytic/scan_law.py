@@ -76,7 +76,7 @@ class ScanLaw(Law):
         if np.max(time) > 4 * self._span:  # stop before the difference of two huge terms turns to noise
             time = np.minimum(time, self._span * (4 + 1e4 / max(self._tail.slope_four, 1e-200)))
         shifted = self._unbounded_hazard(time) + side * self.hazard_error(time)
-        if side < 0 and np.max(time) > 4 * self._span:
+        if side < 0 and np.max(time) > 2 * self._span:
             # However wide the margin, each two windows are a fresh chance of a packet.
             shifted = np.maximum(shifted, np.floor(np.divide(time, 2 * self._span)) * self._at_two)
         return np.minimum(shifted, CERTAIN)

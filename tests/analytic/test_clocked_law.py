@@ -87,5 +87,6 @@ def test_law_is_a_distribution_with_a_faithful_sketch(links, exponent, room):
     assert hazards[0] == 0
     assert np.all(np.diff(hazards) >= -1e-9 * hazards[1:])
     assert np.all((law.shifted_hazard(times, -1) <= hazards * (1 + 1e-9)) & (hazards <= law.shifted_hazard(times, 1)))
+    assert law.shifted_hazard(3.5 * PERIOD * width, -1) >= law.hazard(2 * PERIOD * width)
     useful = (hazards > 1e-2) & (hazards < 20)
     assert law.rough_hazard(times[useful]) == pytest.approx(hazards[useful], rel=0.02)

@@ -30,7 +30,7 @@ class Service(NamedTuple):
 
 
 def timetable_outlook(planned: "SessionPlan") -> Outlook | None:
-    if planned.shortfall_probability is None:
+    if planned.shortfall_probability is None or planned.pgas is None:
         return None
     link = planned.session, planned.rate, planned.rate_uncertainty
     return outlook_of(Service(*link, planned.timing, planned.pgas, planned.policy))
