@@ -24,14 +24,11 @@ def measure(name: str, scheduler: str, uncertainty: float) -> dict[str, object]:
     )
     plan = qn.plan(qn.Scenario(sessions=[session], schedule={"scheduler": scheduler}))
     rows = qn.simulate(plan, trials=trials, progress=False).trials.query("schedule == 'planned'")
-    planned = plan.admitted[0]
     return {
         "demand": name,
         "scheduler": scheduler,
         "uncertainty": uncertainty,
-        "promised": planned.end,
-        # A timetable keeps its PGAs whether or not the session still needs them. On demand nothing is set aside.
-        "reserved": planned.link_time if scheduler == "timetable" else None,
+        "promised": plan.admitted[0].end,
         "used": rows.link_time.mean(),
         "used ±": 1.96 * rows.link_time.sem(),
     }
@@ -47,8 +44,8 @@ certain = table.groupby(["demand", "scheduler"])[["promised", "used"]].transform
 table["promised ×"], table["used ×"] = table.promised / certain.promised, table.used / certain.used
 
 print(f"{instances:,} instances. Times are seconds, × is against a certain rate, and ± is 95% over {trials} trials.")
-print("promised: the end of the plan; reserved: the link time set aside; used: the link time held until the finish.\n")
+print("promised: the end of the plan; used: the time for which the link is held, which in a timetable is every PGA.\n")
 seconds, factor = "{:,.0f}".format, "{:.3f}".format
-formats = dict.fromkeys(["promised", "reserved", "used", "used ±"], seconds)
+formats = dict.fromkeys(["promised", "used", "used ±"], seconds)
 formats |= {"uncertainty": "{:.0%}".format, "promised ×": factor, "used ×": factor}
-print(table.to_string(index=False, formatters=formats, na_rep="-"))
+print(table.to_string(index=False, formatters=formats))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
-from numpy.polynomial import hermite_e, legendre
+from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy import special
 
@@ -44,27 +44,6 @@ def chance_below(uncertainty: float, factor: ArrayLike) -> Floats:
     if uncertainty < _NEARLY_NORMAL:
         return special.ndtr((np.cbrt(factor) - 1 + uncertainty**2 / 9) * 3 / uncertainty)
     return special.gammainc(uncertainty**-2, np.divide(factor, uncertainty**2))
-
-
-def left_ends(uncertainty: float, service_error: float, *, step: float = 0.1) -> tuple[Floats, Floats]:
-    """Rising factors and their weights, for an upper bound on a chance of about ``service_error``.
-
-    The first factor is 0, where the session fails for sure, and weighs a hundredth of the service
-    error. Cells are ``step`` standard deviations wide, which costs as much as a rate lower by half of that.
-    """
-    if not uncertainty:
-        return np.ones(1), np.ones(1)
-    lowest = special.ndtri(service_error / 100)
-    scores = np.arange(lowest, max(special.ndtri(service_error), 0) + 3, step)
-    return np.append(0.0, factor_at(uncertainty, scores)), np.diff(special.ndtr(scores), prepend=0, append=1)
-
-
-def quadrature(uncertainty: float, points: int = 9) -> tuple[Floats, Floats]:
-    """Rising factors and their weights, for the mean of anything that varies smoothly with the rate."""
-    if not uncertainty:
-        return np.ones(1), np.ones(1)
-    scores, weights = hermite_e.hermegauss(points)
-    return factor_at(uncertainty, scores), weights / weights.sum()
 
 
 class Cells:

@@ -6,7 +6,7 @@ import reference
 from scipy import stats
 
 from qnetsim.analytic.numerics import crossing
-from qnetsim.analytic.uncertainty import Cells, left_ends, mean_over, quadrature
+from qnetsim.analytic.uncertainty import Cells, mean_over
 
 
 @pytest.mark.parametrize("uncertainty", [1e-3, 0.03, 0.4])
@@ -18,8 +18,8 @@ def test_cells_bracket_a_chance_and_find_its_mean(uncertainty, score, width):
     exact, cells = reference.over_gamma(chance, uncertainty), Cells(chance, uncertainty, 16)
     assert cells.lower < exact < cells.upper < 2 * exact
     assert cells.mean == pytest.approx(exact, rel=3e-3)
-    factors, weights = left_ends(uncertainty, exact)
-    assert exact < chance(factors) @ weights < 1.6 * exact
+    factors, weights = cells.left_ends
+    assert chance(factors) @ weights == pytest.approx(cells.upper)
 
 
 def test_cells_find_a_sudden_drop_and_follow_a_changed_mean():
@@ -32,8 +32,6 @@ def test_means_have_their_closed_forms(uncertainty):
     shape = uncertainty**-2
     exact = shape**2 / (shape - 1) / (shape - 2)
     assert mean_over(lambda factor: factor**-2, uncertainty) == pytest.approx(exact, rel=3e-4)
-    factors, weights = quadrature(uncertainty)
-    assert factors**-2 @ weights == pytest.approx(exact, rel=1e-4)
 
 
 def test_a_mean_with_a_corner_is_found_and_a_divergent_one_is_infinite():
