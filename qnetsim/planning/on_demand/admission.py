@@ -19,6 +19,7 @@ LATEST_END = 3650 * 86400.0  # after its start; as for a timetable, a longer ses
 
 _BEST_CHECKED = 3  # choices that are checked exactly, best first
 _QUICKEST_CHECKED = 2  # and then, for a lone newcomer, those that would end it soonest
+_ONE_BY_ONE = 32  # for fewer demands, searching the ranks of each half costs more than deciding each
 _DOUBT = 1.5  # an estimate of the time needed can be this many times too long, for a few packets
 
 
@@ -107,20 +108,22 @@ class Admission:
         return Promise(demand, Fraction(0), free, free)
 
     def _admit(self, case: _Case) -> None:
-        """Admit them all; or else the more urgent half, then the other, and so on down to single demands."""
+        """Admit them all. Failing that, go by expiry: in halves while they are many, and then one by one."""
         lone = len(case.demands) == 1
         hopeful = [c for c in _quickest(case) if c.lateness <= _DOUBT] if lone else case.choices[:1]
         fitting = [choice for choice in case.choices[:_BEST_CHECKED] if choice.fits]
         for choice in {id(c): c for c in fitting + hopeful if max(c.lateness, c.harm) <= _DOUBT}.values():
             promises = case.rivals.promised(choice.ranks)
             if all(map(_in_time, promises)):
-                return self._keep(promises, case.demands)
+                self._keep(promises, case.demands)
+                return
         if lone:
             self.refused[case.demands[0].session.name] = case
-            return None
+            return
         urgent = sorted(case.demands, key=lambda demand: demand.expiry)
-        self._admit_all(urgent[: len(urgent) // 2])
-        return self._admit_all(urgent[len(urgent) // 2 :])
+        size = 1 if len(urgent) <= _ONE_BY_ONE else math.ceil(len(urgent) / 2)
+        for first in range(0, len(urgent), size):
+            self._admit_all(urgent[first : first + size])
 
     def _admit_all(self, demands: Sequence[Demand]) -> None:
         for case in self._cases(demands):

@@ -85,9 +85,12 @@ class Rivals:
         more = np.array([after.needs - before.needs for after, before in zip(changed, self.promises, strict=True)])
         rounding = _ROUNDING + _ROUNDING_PER_PACKET * packets.sum(axis=1)
         resume, ends = self._moved(ranks, more, rounding)
+        fractions = [promise.rank for promise in changed[: len(self.running_ranks)]] + list(
+            map(self._fraction, new_ranks)
+        )
         return [
-            promise._replace(rank=self._fraction(rank), resume=resumes, end=end)
-            for promise, rank, resumes, end in zip(changed, ranks.tolist(), resume.tolist(), ends.tolist(), strict=True)
+            promise._replace(rank=rank, resume=resumes, end=end)
+            for promise, rank, resumes, end in zip(changed, fractions, resume.tolist(), ends.tolist(), strict=True)
         ]
 
     def _added_work(self, ranks: Floats) -> tuple[Floats, Floats]:
