@@ -1,4 +1,4 @@
-"""A trace as periods: one row for each PGA, and one for each stretch of local work."""
+"""A trace as periods: one row for each PGA, each stretch of local work and each control delay."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,6 +14,7 @@ _KEY = ["session", "pga"]
 class Activity(NamedTuple):
     pgas: pd.DataFrame
     local_work: pd.DataFrame
+    grants: pd.DataFrame
 
 
 def _local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
@@ -26,6 +27,13 @@ def _local_work(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
     # A period can end beyond the events that were read.
     ends = periods.end.fillna(periods.start + periods.session.map(busy).astype(float))
     return periods.assign(end=ends, preempted=periods.event.eq("preempt")).drop(columns="event")
+
+
+def _grants(trace: Trace, milestones: pd.DataFrame) -> pd.DataFrame:
+    """Each stretch from a grant to the start of its PGA, or to the cut that came first."""
+    rows = milestones[milestones.event.isin(["pga_grant", "pga_start", "pga_skip", "pga_cut"])]
+    ends = rows.groupby("session").time.shift(-1).fillna(rows.time + trace.job.control_delay)
+    return rows.assign(start=rows.time, end=ends).loc[rows.event == "pga_grant", [*_KEY, "start", "end"]]
 
 
 def activity(trace: Trace, selection: Selection) -> Activity:
@@ -62,7 +70,7 @@ def activity(trace: Trace, selection: Selection) -> Activity:
     )
     table = table[[*_KEY, "start", "end", "outcome", "links", "packet_time"]].astype({"pga": "int64"})
     work = _local_work(trace, milestones)
-    return Activity(_blame(table, work, {spec.name: spec.nodes for spec in specs}), work)
+    return Activity(_blame(table, work, {spec.name: spec.nodes for spec in specs}), work, _grants(trace, milestones))
 
 
 def chosen_sessions(trace: Trace, selection: Selection) -> list[str]:
@@ -90,7 +98,7 @@ def _blame(table: pd.DataFrame, work: pd.DataFrame, nodes: dict[str, tuple[str, 
         starts = table.start.to_numpy()[rows]
         for node in filter(by_node.__contains__, nodes[name]):
             periods = by_node[node]
-            latest = np.searchsorted(periods.start.to_numpy(), starts) - 1
+            latest = np.searchsorted(periods.start.to_numpy(), starts, side="right") - 1
             busy = (latest >= 0) & (periods.end.to_numpy()[latest] > starts)
             busy_nodes[rows[busy]] = [f"{other}, {node}" if other else node for other in busy_nodes[rows[busy]]]
             busy_with[rows[busy]] = periods.session.to_numpy()[latest[busy]]

@@ -16,6 +16,9 @@ from qnetsim.records.trace import Selection, Trace
 from qnetsim.version import GENERATOR
 
 _SESSIONS, _NODES = 1, 2
+_OPENS = {"pga_grant": "control delay", "pga_start": "PGA failed", "locc_start": "LOCC"}
+_CLOSES = ("pga_end", "locc_end", "preempt")
+_AFTER_GRANT = ("pga_start", "pga_skip", "pga_cut")
 _OUTCOMES = {"packet": "PGA with packet", "pga_cut": "PGA cut short"}
 
 
@@ -30,7 +33,9 @@ def write_perfetto(trace: Trace, selection: Selection, path: Path, *, force: boo
 
 def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
     chosen = chosen_sessions(trace, selection)
-    everyone = [s.name for s in trace.plan.sessions if s.name in chosen or not (selection.sessions or selection.nodes)]
+    # A refused demand has a thread too, for its one event.
+    everyone = chosen if selection.nodes else list(selection.sessions or (s.name for s in trace.plan.sessions))
+    everyone = list(dict.fromkeys(everyone))
     nodes = dict.fromkeys(node for spec in trace.job.sessions if spec.name in chosen for node in spec.nodes)
     threads: dict[tuple[int, str], dict[str, int]] = {}
     for pid, title, names in ((_SESSIONS, "Sessions", everyone), (_NODES, "End nodes", nodes)):
@@ -39,20 +44,25 @@ def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
             threads[pid, name] = {"pid": pid, "tid": len(threads) + 3}
             yield {"ph": "M", "name": "thread_name", **threads[pid, name], "ts": 0, "args": {"name": name}}
 
+    if not everyone:
+        return
     opened: dict[tuple[int, str], tuple[float, str]] = {}
     for table in trace.batches(replace(trace.around(selection), sessions=tuple(everyone))):
         columns = (table[key].to_pylist() for key in ("time", "session", "node", "pga", "event"))
         for time, session, node, pga, event in zip(*columns, strict=True):
             lane = (_NODES, node) if node else (_SESSIONS, session)
             common = {"cat": "qnetsim", **threads[lane], "args": {"session": session, "pga": pga}}
-            if event in ("pga_start", "locc_start"):
-                opened[lane] = time, "LOCC" if node else "PGA failed"
-            elif event in _OUTCOMES and lane in opened:
-                opened[lane] = opened[lane][0], _OUTCOMES[event]
-            elif event in ("pga_end", "locc_end", "preempt") and lane in opened:
+            if lane in opened and (
+                event in _CLOSES or (opened[lane][1] == _OPENS["pga_grant"] and event in _AFTER_GRANT)
+            ):
                 start, name = opened.pop(lane)
                 if start <= selection.end and time >= selection.start:
                     first, last = round(start * 1e9), round(time * 1e9)
+                    name = "LOCC preempted" if event == "preempt" else name
                     yield {"ph": "X", "name": name, "ts": first / 1e3, "dur": (last - first) / 1e3, **common}
+            if event in _OPENS:
+                opened[lane] = time, _OPENS[event]
+            elif event in _OUTCOMES and lane in opened:
+                opened[lane] = opened[lane][0], _OUTCOMES[event]
             if not event.endswith(("_start", "_end")) and selection.start <= time <= selection.end:
                 yield {"ph": "i", "s": "t", "name": event, "ts": round(time * 1e9) / 1e3, **common}

@@ -2,43 +2,65 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from qnetsim.errors import InputError
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.scenario.model import Scenario
-from qnetsim.scenario.settings import POLICIES, STRATEGIES
+from qnetsim.scenario.settings import POLICIES, STRATEGIES, Schedule
+
+# What ties a demand to its scenario, or to a simulation.
+_CLEARED = "separation pgas nodes route arrival expiry min_fidelity actual_rate actual_min_separation"
+_POINTS = 31  # across the whole curve, and again up to twice α*, where the shortfall rises
 
 
-def on_its_own(planned: SessionPlan, strategy: str, policy: str = "skip", **pins: float) -> Plan:
+def on_its_own(planned: SessionPlan, schedule: dict[str, Any], **pins: float | None) -> Plan:
     """The same demand alone on a link of its rate, keeping only a pinned PGA duration."""
-    cleared = dict.fromkeys(("separation", "pgas", "nodes", "arrival", "expiry", "min_fidelity", "actual_rate"))
-    session = planned.session.replace(**{**cleared, "rate": planned.rate, **pins})
-    return quiet_plan(Scenario(sessions=[session], schedule={"strategy": strategy, "policy": policy}))
+    session, changes = planned.session, dict.fromkeys(_CLEARED.split())
+    if not session.link_log:  # the rate and its uncertainty may have come from the network
+        changes |= {"rate_uncertainty": planned.rate_uncertainty or None}
+        changes |= {} if session.attempt_period else {"rate": planned.rate}
+    return quiet_plan(Scenario(sessions=[session.replace(**changes | pins)], schedule=schedule))
 
 
-def alternatives(planned: SessionPlan) -> Iterator[tuple[str, str, SessionPlan]]:
-    """The plan under each strategy and policy. No policy ever acts in a conservative one."""
-    for strategy in STRATEGIES:
-        for policy in POLICIES[:1] if strategy == "conservative" else POLICIES:
-            yield from ((strategy, policy, found) for found in on_its_own(planned, strategy, policy).admitted)
+def papers_plan(planned: SessionPlan) -> Plan:
+    """The demand alone with the paper's shortened separation, if it has one to shorten."""
+    if not planned.session.min_separation:
+        raise InputError(f"session {planned.name!r} has a min_separation of 0, so there is no separation to shorten")
+    plan = on_its_own(planned, {"strategy": "markov"})
+    plan[planned.name]  # a refusal is an error that names its reason
+    return plan
 
 
-def ingress_curve(planned: SessionPlan) -> tuple[SessionPlan, pd.DataFrame]:
-    """The paper's plan, and its speedups and shortfall as the ingress goes from 0 to no separation at all."""
-    best = on_its_own(planned, "markov").admitted[0]
-    duration, busy = best.timing.duration, best.session.min_separation
-    widest = min(busy / duration, max(1.0, 1.2 * (best.ingress or 0.0)))
+def alternatives(planned: SessionPlan, schedule: Schedule) -> Iterator[tuple[str, bool, SessionPlan]]:
+    """The demand alone in each way that it can be served: its label, whether ``schedule`` is that way, and the plan."""
+    ways: dict[str, dict[str, Any]] = {"conservative": {"strategy": "conservative"}}  # no policy ever acts in it
+    ways |= {f"{s}, {p}": {"strategy": s, "policy": p} for s in STRATEGIES if s not in ways for p in POLICIES}
+    ways = {label: way | {"scheduler": "timetable"} for label, way in ways.items()}
+    ways["on demand"] = {"scheduler": "on_demand"}
+    for label, way in ways.items():
+        own = all(getattr(schedule, key) == value for key, value in way.items())
+        on_demand = label == "on demand"
+        delay = {"control_delay": schedule.control_delay} if on_demand and schedule.control_delay else {}
+        pins: dict[str, float | None] = dict.fromkeys(("pga_duration", "min_pga_duration") if on_demand else ())
+        yield from ((label, own, found) for found in on_its_own(planned, way | delay, **pins).admitted)
+
+
+def ingress_curve(planned: SessionPlan) -> tuple[float, pd.DataFrame]:
+    """The paper's α*, and its plan's speedups and shortfall as the ingress goes from 0 to no separation at all."""
+    paper = papers_plan(planned).admitted[0]
+    duration, busy, best = paper.timing.duration, paper.session.min_separation, paper.ingress or 0.0
+    widest = min(busy / duration, max(1.0, 1.2 * best))
     rows = []
-    for ingress in np.unique(
-        [*np.linspace(0, widest, 81), *np.linspace(0, min(2 * (best.ingress or 0.0), widest), 41)]
-    ):
-        pins = {"pga_duration": duration, "separation": max(busy - ingress * duration, 0.0)}
-        point = on_its_own(planned, "markov", **pins).admitted[0]
+    for ingress in np.unique([*np.linspace(0, widest, _POINTS), *np.linspace(0, min(2 * best, widest), _POINTS)]):
+        separation = max(busy - ingress * duration, 0.0)
+        point = on_its_own(planned, {"strategy": "markov"}, pga_duration=duration, separation=separation).admitted[0]
         feasible = (point.markov_pgas or math.inf) <= (point.pgas or 0)
         rows.append((ingress, point.markov_speedup, point.uncapped_speedup, point.shortfall_probability, feasible))
-    columns = ["ingress", "markov_speedup", "uncapped_speedup", "shortfall_probability", "feasible"]
-    return best, pd.DataFrame(rows, columns=columns).astype({"markov_speedup": float})
+    figures = ["markov_speedup", "uncapped_speedup", "shortfall_probability"]
+    return best, pd.DataFrame(rows, columns=["ingress", *figures, "feasible"]).astype(dict.fromkeys(figures, float))

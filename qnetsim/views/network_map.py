@@ -1,10 +1,8 @@
 """A map of the network, with its routes and how busy each link is."""
 
-import math
-from collections import Counter, defaultdict
+from collections import Counter
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from matplotlib import colormaps, patheffects
 from matplotlib.artist import Artist
@@ -15,21 +13,10 @@ from matplotlib.lines import Line2D
 
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
-from qnetsim.scenario.network import Network
 from qnetsim.views import style
+from qnetsim.views.geography import Places, name_places, places_of, route_links, utilisation, utilisation_label
 
-Places = dict[str, Any]
-
-
-def utilisation(plan: Plan) -> dict[tuple[str, ...], float]:
-    """For each link in use, the share of the schedule's whole span that PGAs reserve it."""
-    shares: dict[tuple[str, ...], float] = defaultdict(float)
-    if plan.admitted:
-        span = max(p.end for p in plan.admitted) - min(p.start for p in plan.admitted)
-        for planned in plan.admitted:
-            for ends in style.route_links(planned):
-                shares[ends] += (planned.link_time or planned.session.instances * planned.law.mean) / span
-    return shares
+_LONGEST_NAME = 20
 
 
 def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
@@ -38,7 +25,7 @@ def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
     if network is None:
         raise InputError("this scenario has no [network] table, so there is no map to draw")
     ax = style.axes_or_new(ax, (8, 7))
-    places, shares = _places(network), utilisation(plan)
+    places, shares = places_of(network), utilisation(plan)
     size = float(np.ptp(list(places.values()), axis=0).max())
     ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=style.GREY))
     entries: list[tuple[Artist, str]] = [(Line2D([], [], color=style.GREY), "unused link")]
@@ -48,11 +35,11 @@ def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
         used.set_array(100 * np.array(list(shares.values())))
         used.set_clim(0, max(shares.values()) * 100)
         ax.add_collection(used)
-        ax.figure.colorbar(used, ax=ax, label="link reserved [% of the schedule]", shrink=0.7)
+        ax.figure.colorbar(used, ax=ax, label=utilisation_label(plan), shrink=0.7)
     drawn: Counter[tuple[str, ...]] = Counter()
     for index, planned in enumerate(plan.admitted if len(plan.admitted) <= len(style.SERIES) else ()):
         hops = []
-        for ends in style.route_links(planned):
+        for ends in route_links(planned.route):
             first, second = (places[node] for node in ends)
             normal = (second - first)[::-1] * [-1, 1] / max(float(np.linalg.norm(second - first)), 1e-9 * size)
             rank = drawn[ends]
@@ -65,9 +52,16 @@ def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
     busy = Counter(node for planned in plan.admitted for node in planned.nodes)
     sizes = [45 if name in busy else 14 for name in places]
     east, north = np.transpose(list(places.values()))
-    ax.scatter(east, north, s=sizes, color=style.INK, edgecolors="white", zorder=3)
+    ax.scatter(
+        east,
+        north,
+        s=sizes,
+        color=[style.INK if name in busy else "#888888" for name in places],
+        edgecolors="white",
+        zorder=3,
+    )
     entries.append((Line2D([], [], linestyle="none", marker="o", color=style.INK), "end node"))
-    _label(ax, places, sorted(places, key=lambda name: -busy[name]), size)
+    _label(ax, plan, places)
     centre = (np.max(list(places.values()), axis=0) + np.min(list(places.values()), axis=0)) / 2
     reach = np.ptp(list(places.values()), axis=0) / 2 + 0.12 * size
     ax.set(
@@ -82,32 +76,11 @@ def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _places(network: Network) -> Places:
-    """Positions from coordinates if all nodes have them, and from a spring layout otherwise."""
-    names = [network.names.by_id[node.id] for node in network.nodes]
-    points = np.array([(node.longitude, node.latitude) for node in network.nodes], dtype=float)
-    if np.isfinite(points).all() and np.ptp(points, axis=0).max() > 0:
-        if np.abs(points[:, 1]).max() <= 90:
-            points[:, 0] *= max(math.cos(math.radians(points[:, 1].mean())), 0.1)
-        return dict(zip(names, points, strict=True))
-    graph = nx.Graph([link.nodes for link in network.links])
-    graph.add_nodes_from(names)
-    if len(graph) <= 200 and nx.is_connected(graph):
-        return nx.kamada_kawai_layout(graph)
-    return nx.spring_layout(graph, seed=0) if len(graph) <= 2000 else nx.circular_layout(graph)
-
-
-def _label(ax: Axes, places: Places, by_importance: list[str], size: float) -> None:
-    """Name the nodes in order of importance, leaving out any name that would touch another."""
-    taken: list[tuple[Any, float]] = []
+def _label(ax: Axes, plan: Plan, places: Places) -> None:
+    ends = {node for planned in plan.admitted for node in planned.nodes}
     outline = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for name in by_importance[:300]:
-        text = style.short(name, 20)
-        half = size * (0.0115 * len(text) + 0.008)
-        if all(
-            abs(places[name][0] - x) > half + other or abs(places[name][1] - y) > 0.045 * size
-            for (x, y), other in taken
-        ):
-            taken.append((places[name], half))
-            look = {"fontsize": 8, "ha": "center", "path_effects": outline, "zorder": 4, **style.LITERAL}
-            ax.annotate(text, places[name], xytext=(0, 6), textcoords="offset points", **look)
+    for name, (right, up) in name_places(plan, places, _LONGEST_NAME).items():
+        look: dict[str, Any] = {"fontsize": 8} if name in ends else {"fontsize": 7, "color": "#666666"}
+        look |= {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up], **style.LITERAL}
+        text, offset = style.short(name, _LONGEST_NAME), (4 * right, 3 * up)
+        ax.annotate(text, places[name], offset, textcoords="offset points", path_effects=outline, zorder=4, **look)

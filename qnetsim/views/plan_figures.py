@@ -1,108 +1,137 @@
 """Figures about one session's plan: the trade-off, its outcome, and its alternatives."""
 
-import math
+from typing import Any
 
-import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.run import Run
+from qnetsim.studies.story import Story, named
 from qnetsim.studies.what_if import alternatives, ingress_curve
-from qnetsim.views import style
-from qnetsim.views.tables.cells import number
+from qnetsim.views import palette, style
+from qnetsim.views.curves import session_histogram
+from qnetsim.views.tables.cells import duration, number, percent
+
+Entries = list[tuple[Artist, str]]
 
 
 def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """Speedup and shortfall probability against the ingress, for the session alone with Arqon's allocation."""
+    """Speedup and shortfall probability against the ingress, for the session alone with Arqon's allocation.
+
+    The plan itself is marked. It may have other PGAs than Arqon's, and then it lies off the curves.
+    """
     planned = style.one_session(plan, session)
-    ax = style.axes_or_new(ax)
     best, curve = ingress_curve(planned)
-    entries: list[tuple[Artist, str]] = []
-    for key, label, dashes in (
-        ("uncapped_speedup", "exact speedup (uncapped)", "-"),
-        ("markov_speedup", "Markov speedup", ":"),
-    ):
-        entries.append((ax.plot(curve.ingress, 100 * curve[key], dashes, color=style.BLUE)[0], label))
+    ax = style.axes_or_new(ax, (7.5, 4.8))
+    exact = ax.plot(curve.ingress, 100 * curve.uncapped_speedup, color=palette.SKY, linewidth=4.5)[0]
+    markov = ax.plot(curve.ingress, 100 * curve.markov_speedup, color=palette.INK, linewidth=1.1, dashes=(3, 2))[0]
+    entries: Entries = [(exact, "exact speedup (uncapped)"), (markov, "Markov speedup")]
     right = ax.twinx()
     promise = planned.session.service_error
     floor = min(promise, max(curve.shortfall_probability.min(), 1e-15)) / 3
-    line = right.plot(curve.ingress, curve.shortfall_probability.clip(lower=floor / 2), color=style.VERMILION)[0]
+    line = right.plot(curve.ingress, curve.shortfall_probability.clip(lower=floor / 2), color=palette.VERMILION)[0]
     entries.append((line, "shortfall probability"))
-    entries.append(
-        (right.axhline(promise, color=style.VERMILION, linestyle="--", linewidth=0.9), f"service_error {promise:g}")
-    )
-    entries.append((ax.axvline(best.ingress, color=style.INK, linewidth=1), f"α* = {best.ingress:.3f}"))
+    entries.append((right.axhline(promise, color=palette.VERMILION, linestyle=":"), f"service_error {promise:g}"))
+    entries.append((ax.axvline(best, color=palette.INK, linewidth=1), f"the paper's α* = {best:.3f}"))
     widest = curve.ingress.iloc[-1]
-    edge = max(curve.ingress[curve.feasible].max() if curve.feasible.any() else 0.0, best.ingress or 0.0)
-    label = "infeasible: too many skips" if edge < 0.99 * widest else "infeasible: negative separation"
-    entries.append((ax.axvspan(edge, 1.08 * widest, color=style.GREY, alpha=0.45, linewidth=0), label))
-    ax.axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
-    ax.set(xlim=(0, 1.08 * widest), xlabel="ingress α [share of the PGA]")
-    ax.set_ylabel("speedup [%]", color=style.BLUE)
+    edge = max(curve.ingress[curve.feasible].max() if curve.feasible.any() else 0.0, best)
+    label = "too many skips for Arqon's PGAs" if edge < 0.99 * widest else "no separation left after Arqon's PGAs"
+    reach = 1.08 * max(widest, planned.effective_ingress or 0)
+    entries.append((ax.axvspan(edge, 1.08 * widest, color=palette.GREY, alpha=0.35, linewidth=0, zorder=0), label))
+    entries += _mark_plan(ax, right, planned, alone=len(plan.admitted) == 1, floor=floor)
+    ax.axhline(0, color=palette.GREY, linewidth=0.8, zorder=0)
+    ax.set(xlim=(0, reach), xlabel="ingress α [share of the PGA]")
+    ax.set_ylabel("speedup [%]", color=palette.BLUE)
     right.set(yscale="log", ylim=(floor, 1.5))
-    right.set_ylabel("shortfall probability", color=style.VERMILION)
+    right.set_ylabel("shortfall probability", color=palette.VERMILION)
     style.title(ax, f"{style.short(planned.name)} alone: shortening Arqon's separation")
-    style.legend_below(ax, entries)
+    style.legend_below(ax, entries, columns=2)
     return ax
 
 
+def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floor: float) -> Entries:
+    """As much of the plan as these axes can hold. Among other sessions, its speedup is not that of a session alone."""
+    ingress, shortfall = planned.effective_ingress, planned.shortfall_probability
+    speedup = (
+        (planned.expected_speedup if planned.uncapped_speedup is None else planned.uncapped_speedup) if alone else None
+    )
+    dashed: dict[str, Any] = {"color": palette.GREEN, "linestyle": "-.", "linewidth": 1.8, "clip_on": False}
+    if ingress is None and speedup is None:
+        return [(Line2D([], [], linestyle="none"), "this plan has no separation, and so no α")]
+    if ingress is None:
+        return [(ax.axhline(100 * (speedup or 0), **dashed), f"this plan: {percent(speedup)}, with no separation")]
+    ingress = max(ingress, 0.0)
+    if speedup is None or shortfall is None:
+        return [
+            (ax.axvline(ingress, **dashed), f"this plan: α = {ingress:.3f}" + " in effect, among others" * (not alone))
+        ]
+    star: dict[str, Any] = {"marker": "*", "markersize": 15, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
+    gain = ax.plot(ingress, 100 * speedup, color=palette.BLUE, linestyle="none", **star)[0]
+    risk = right.plot(ingress, max(shortfall, floor), color=palette.VERMILION, linestyle="none", **star)[0]
+    return [
+        (gain, f"this plan: speedup {percent(speedup)} at α = {ingress:.3f}"),
+        (risk, f"this plan: shortfall {number(shortfall)}, {planned.pgas:,} PGAs of {duration(planned.pga_duration)}"),
+    ]
+
+
 def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The simulated times of completed sessions, under their exact distribution."""
-    planned = style.one_session(run.plan, session)
+    """The simulated times of completed sessions, under their exact distribution where that is known."""
+    story = Story(run, 0, named(run, session))
+    column = min(story.outcomes.columns[name] for name in [story.featured, *story.names])
+    spec, histogram = story.job.sessions[column], session_histogram(story.outcomes, column, with_exact=story.predicted)
     ax = style.axes_or_new(ax)
-    rows = run.trials[(run.trials.schedule == "planned") & (run.trials.session == planned.name)]
-    exact = planned.shortfall_probability is not None and not run.to_dict()["custom_policy"]
-    ends = [rows.session_time.min(), rows.session_time.max()]
-    ends += [planned.session_time_quantile(share) for share in (0.002, 0.998)] if exact else []
-    low, high = min(ends), max(ends)
-    cycle, pgas = planned.cycle, planned.pgas
-    if cycle and pgas and (high - low > 8 * cycle or high == low):  # whole cycles, or bins would beat against the PGAs
-        width = max(math.ceil((high - low) / cycle / 32), 1) * cycle
-        top = min(math.floor(high / cycle) + 1, pgas) * cycle
-        edges = top - width * np.arange(math.ceil((top - low) / width + 1e-9), -1, -1)
-    else:
-        edges = np.linspace(low, high, 41)
-    size, unit = style.time_unit(high)
-    shares = 100 * np.histogram(rows.session_time[rows.completed], edges)[0] / len(rows)
-    label = f"simulated ({len(rows) - rows.completed.sum():,} of {len(rows):,} trials fell short)"
-    entries: list[tuple[Artist, str]] = [(ax.stairs(shares, edges / size, fill=True, color=style.SKY), label)]
-    if exact:
-        cap = (pgas * cycle if cycle and pgas else math.inf) * (1 - 1e-12)  # unfinished sessions all sit at the cap
-        masses = np.diff([planned.session_time_cdf(min(edge, cap)) or 0.0 for edge in edges])
-        line = ax.plot((edges[:-1] + edges[1:]) / 2 / size, 100 * masses, marker=".", color=style.INK)[0]
-        entries.append((line, f"exact (shortfall probability {number(planned.shortfall_probability)})"))
+    size, unit = palette.time_unit(histogram.edges[-1])
+    edges = histogram.edges / size
+    entries: Entries = [(ax.stairs(100 * histogram.simulated, edges, fill=True, color=palette.SKY), histogram.label)]
+    if histogram.exact is not None and isinstance(spec.planned, SessionPlan):
+        line = ax.plot((edges[:-1] + edges[1:]) / 2, 100 * histogram.exact, marker=".", color=palette.INK)[0]
+        entries.append((line, f"exact (shortfall probability {number(spec.planned.shortfall_probability)})"))
+    if histogram.promised is not None:
+        label = f"promised end, after {duration(histogram.promised)}"
+        if histogram.promised / size <= edges[-1] + 2 * (edges[-1] - edges[0]):
+            entries.append((ax.axvline(histogram.promised / size, color=palette.INK, linestyle="--"), label))
+        else:
+            entries.append((Line2D([], [], linestyle="none"), f"{label}, off the chart"))
     ax.set(xlabel=f"session time [{unit}]", ylabel="trials in each bin [%]")
     ax.set_ylim(bottom=0)
     ax.ticklabel_format(axis="x", useOffset=False)
     ax.locator_params(axis="x", nbins=7)
-    style.title(ax, f"{style.short(planned.name)}: time to complete")
+    style.title(ax, f"{style.short(spec.name)}: time to complete")
     style.legend_below(ax, entries, columns=2)
     return ax
 
 
 def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The session's service and link time alone, under each strategy and policy, beside the physical floor."""
+    """The session's service and link time alone, under each strategy, policy and scheduler, beside the floor.
+
+    On demand these are the time to its promised end, and the mean time for which it holds the link.
+    """
     planned = style.one_session(plan, session)
     ax = style.axes_or_new(ax)
-    size, unit = style.time_unit(planned.baseline.service_time)
-    kept, broken = ({"facecolor": style.SKY}, {"facecolor": "white", "edgecolor": style.VERMILION, "hatch": "////"})
+    size, unit = palette.time_unit(planned.baseline.service_time)
+    kept: dict[str, Any] = {"facecolor": palette.SKY}
+    broken: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.VERMILION, "hatch": "////"}
     labels, any_broken = [], False
-    for row, (strategy, policy, option) in enumerate(alternatives(planned)):
+    for row, (label, own, option) in enumerate(alternatives(planned, plan.scenario.schedule)):
         breaks = (option.shortfall_probability or 0.0) > planned.session.service_error
         any_broken |= breaks
-        bars = ax.barh(row, (option.service_time or 0) / size, 0.7, **(broken if breaks else kept))  # type: ignore[arg-type]
-        ax.barh(row, (option.link_time or 0) / size, 0.16, color=style.BLUE)
-        ax.bar_label(bars, [f"{(option.service_time or 0) / size:.4g}"], padding=3, fontsize=9)
-        labels.append(strategy if strategy == "conservative" else f"{strategy}, {policy}")
-    entries: list[tuple[Artist, str]] = [(Patch(**kept), "service time")]  # type: ignore[arg-type]
-    entries += [(Patch(**broken), "service time, promise broken")] if any_broken else []  # type: ignore[arg-type]
-    entries.append((Patch(facecolor=style.BLUE), "link time"))
-    entries.append((ax.axvline(planned.physical_floor / size, color=style.INK, linestyle="--"), "physical floor"))
+        time = (option.service_time or option.end - option.start) / size
+        bars = ax.barh(row, time, 0.7, **(broken if breaks else kept))
+        held = option.link_time or option.session.instances * option.law.mean
+        ax.barh(row, held / size, 0.16, color=palette.BLUE)
+        ax.bar_label(bars, [f"{time:.4g}" + ", as chosen" * own], padding=3, fontsize=9)
+        labels.append(label)
+    entries: Entries = [(Patch(**kept), "service time (on demand: to its end)")]
+    entries += [(Patch(**broken), "service time, promise broken")] if any_broken else []
+    entries.append((Patch(facecolor=palette.BLUE), "link time (on demand: its mean)"))
+    entries.append((ax.axvline(planned.physical_floor / size, color=palette.INK, linestyle="--"), "physical floor"))
     ax.set_yticks(range(len(labels)), labels)
     ax.invert_yaxis()
-    ax.margins(x=0.1)
+    ax.margins(x=0.25)
     ax.set_xlabel(f"time [{unit}]")
     style.title(ax, f"{style.short(planned.name)} alone, at service_error {planned.session.service_error:g}")
     style.legend_below(ax, entries, columns=2)

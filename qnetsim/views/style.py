@@ -3,7 +3,6 @@
 import io
 import warnings
 from collections.abc import Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -17,11 +16,16 @@ from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.files import check_file, whole_file
 from qnetsim.version import GENERATOR
-
-# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-GREY, INK = "#C8C8C8", "#222222"
-SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+from qnetsim.views.palette import BLUE as BLUE
+from qnetsim.views.palette import GREEN as GREEN
+from qnetsim.views.palette import GREY as GREY
+from qnetsim.views.palette import INK as INK
+from qnetsim.views.palette import ORANGE as ORANGE
+from qnetsim.views.palette import PURPLE as PURPLE
+from qnetsim.views.palette import SERIES as SERIES
+from qnetsim.views.palette import SKY as SKY
+from qnetsim.views.palette import VERMILION as VERMILION
+from qnetsim.views.palette import time_unit as time_unit
 
 # Without this, matplotlib reads a name with two dollar signs as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False}
@@ -75,23 +79,12 @@ def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int =
         text.set(text=_visible_lines(label), **LITERAL)
 
 
-def time_unit(seconds: float) -> tuple[float, str]:
-    """The size and name of the unit in which such a time reads best."""
-    for size, name in ((86400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s")):
-        if seconds >= 3 * size:
-            return size, name
-    return 1e-3, "ms"
-
-
 def one_session(plan: Plan, name: str | None) -> SessionPlan:
+    if not isinstance(plan, Plan):
+        raise InputError(f"expected a Plan, not {type(plan).__name__}; a Run has its own as run.plan")
     if name is None and not plan.admitted:
         raise InputError("no session was admitted, so there is nothing to draw")
     return plan.admitted[0] if name is None else plan[name]
-
-
-def route_links(planned: SessionPlan) -> list[tuple[str, ...]]:
-    """The links of a session's route, each named the same from either direction."""
-    return [tuple(sorted(ends)) for ends in pairwise(planned.route or ())]
 
 
 def check_image(path: Path, *, force: bool) -> None:

@@ -1,13 +1,22 @@
 """``qnetsim report``."""
 
+from pathlib import Path
+from typing import Annotated
+
 import qnetsim as qn
-from qnetsim.cli.options import Folder, Json
+from qnetsim.cli.options import Folder, Force, Json, text
 from qnetsim.cli.shared import finish
 
 
-def report(folder: Folder, as_json: Json = False) -> None:
+def report(
+    folder: Folder,
+    out: Annotated[Path | None, text(metavar="FILE", help="Write the page here in place of DIR/report.html.")] = None,
+    trial: Annotated[str | None, text(metavar="K", help="The trial to explore (0 by default), or 'worst'.")] = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
     """Write DIR/report.html, one page that works offline."""
     from qnetsim.version import FORMAT
 
-    path = qn.report(folder)
+    path = qn.report(folder, out, trial=trial, force=force)
     finish({"format": FORMAT, "report": str(path)}, list, f"Wrote {path}", as_json=as_json)

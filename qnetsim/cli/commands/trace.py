@@ -5,7 +5,7 @@ from typing import Annotated
 
 import qnetsim as qn
 from qnetsim.cli.options import Folder, Force, Json, text
-from qnetsim.cli.shared import finish
+from qnetsim.cli.shared import check_outputs, finish, wrote
 
 
 def trace(
@@ -19,17 +19,23 @@ def trace(
     ] = None,
     end: Annotated[str | None, text("--end", "--to", metavar="TIME", help="Up to this time.")] = None,
     limit: Annotated[str, text(metavar="N", help="List at most N events; 30 by default.")] = "30",
-    plot: Annotated[Path | None, text(metavar="FILE", help="Draw a timeline (.png, .svg or .pdf).")] = None,
+    plot: Annotated[Path | None, text(metavar="FILE", help="Draw the trial (.png, .svg or .pdf).")] = None,
+    view: Annotated[
+        str | None,
+        text(metavar="NAME", help="What to draw: overview, gantt, progress, or timeline (as with --start or --end)."),
+    ] = None,
     perfetto: Annotated[Path | None, text(metavar="FILE", help="Export Chrome trace-event JSON.")] = None,
+    csv: Annotated[Path | None, text(metavar="FILE", help="Save all matching events as CSV.")] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Show one trial, replaying it if it was not traced."""
+    """Show one trial and why it differs from the others, replaying it if it was not traced."""
     from qnetsim.records.trace import select
     from qnetsim.views.inspection import inspect_trial
     from qnetsim.views.tables.trial import trial_tables
 
+    check_outputs(plot, perfetto, csv, force=force)
     result = qn.load_run(folder)
     selection = select(result.plan, session, node, event, start, end)
-    data = inspect_trial(result, trial, selection, limit, plot=plot, perfetto=perfetto, force=force)
-    finish(data, lambda: trial_tables(data), *(f"Wrote {path}" for path in (plot, perfetto) if path), as_json=as_json)
+    data = inspect_trial(result, trial, selection, limit, plot=plot, view=view, perfetto=perfetto, csv=csv, force=force)
+    finish(data, lambda: trial_tables(data), *wrote(plot, perfetto, csv), as_json=as_json)

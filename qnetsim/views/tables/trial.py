@@ -1,22 +1,142 @@
-"""One trial as tables."""
+"""One trial as tables, and in sentences."""
 
 from collections.abc import Callable
 
-from qnetsim.views.tables.cells import Row, Table, by_columns, duration
+from qnetsim.studies.explain import CAUSES
+from qnetsim.views.tables.cells import NONE, Row, Table, by_columns, duration, percent, without_blanks
+
+_ODD, _SURE = 2, 5  # standard deviations; the worst of many trials is past the first by chance, but not the second
+_NOTHING = 1e-9  # of a session's time: what is left of a difference after rounding
+_HEADINGS = dict(
+    zip(CAUSES, ("waiting to start", "making packets", "skips", "between PGAs", "packets missing"), strict=True)
+)
+
+Columns = dict[str, Callable[[Row], str]]
 
 
 def trial_tables(trial: Row) -> list[Table]:
-    """One trial's outcome, and its first events."""
-    outcome: dict[str, Callable[[Row], str]] = {
-        "session": lambda row: row["name"],
-        "outcome": lambda row: "complete" if row["completed"] else "short",
-        "time": lambda row: duration(row["session_time"]),
-    }
-    for title in ("packets", "pgas_used", "failed", "skipped", "discarded", "links"):
-        outcome[title.replace("pgas_used", "PGAs")] = lambda row, key=title: f"{row[key]:,}"  # type: ignore[misc]
+    """One trial's outcome, why it differs from the others, and its first events."""
     source = "replayed in SimPy" if trial["replayed"] else "stored trace"
+    sessions, events = trial["sessions"], _events(trial)
+    if not sessions:
+        return [events]
     title = f"Trial {trial['trial']} ({source}; matches trials.parquet)"
-    events = [
+    featured = next(row for row in sessions if row["name"] == trial["worst_session"])
+    tables = [_outcomes(title, sessions), _delays([row for row in sessions if row["delay"]])]
+    tables = [without_blanks(table) for table in tables if table.rows]
+    note = "\n".join(filter(None, [tables[-1].note and f"{tables[-1].note}\n", *verdict(featured)]))
+    return [*tables[:-1], tables[-1]._replace(note=note), events]
+
+
+def _state(row: Row) -> str:
+    if not (row["admitted"] and row["completed"]):
+        return "short" if row["admitted"] else "refused"
+    return "late" if row["stop_time"] > (row["promised_end"] or row["stop_time"]) else "complete"
+
+
+def _outcomes(title: str, sessions: list[Row]) -> Table:
+    def count(key: str, *, always: bool = True) -> Callable[[Row], str]:
+        shown = always or any(row[key] for row in sessions)
+        return lambda row: f"{row[key]:,}" if shown else NONE
+
+    columns: Columns = {
+        "session": lambda row: row["name"],
+        "outcome": _state,
+        "first PGA": lambda row: duration(row["start_time"]),
+        "finish": lambda row: duration(row["finish_time"]),
+        "promised end": lambda row: duration(row["promised_end"]),
+        "packets": count("packets"),
+        "PGAs": count("pgas_used"),
+        "failed": count("failed"),
+        "of them cut": count("cut", always=False),
+        "skipped": count("skipped"),
+        "discarded": count("discarded", always=False),
+        "links": count("links"),
+    }
+    return by_columns(title, sessions, columns)
+
+
+def _signed(row: Row, key: str) -> str:
+    seconds = row["delay"][key]
+    return "0 s" if abs(seconds) <= _NOTHING * row["stop_time"] else "+" * (seconds > 0) + duration(seconds)
+
+
+def _delays(sessions: list[Row]) -> Table:
+    def part(key: str) -> Callable[[Row], str]:
+        shown = any(_signed(row, key) != "0 s" for row in sessions)
+        return lambda row: _signed(row, key) if shown else NONE
+
+    columns: Columns = {"session": lambda row: row["name"], "later by": lambda row: _signed(row, "total")}
+    columns |= {heading: part(key) for key, heading in _HEADINGS.items()}
+    columns |= {
+        "link rate": lambda row: NONE if row["link_rate"] is None else f"{row['link_rate']:.4g} Hz",
+        "planned": lambda row: f"{row['planned_rate']:.4g} Hz",
+    }
+    note = 'The times after "later by" add up to it.'
+    note += " A session that fell short counts until it stopped." * any(not row["completed"] for row in sessions)
+    return by_columns("Against the mean of the other trials", sessions, columns, note)
+
+
+def verdict(row: Row) -> list[str]:
+    """How one session fared and why, in sentences."""
+    stop, end, name = row["stop_time"], row["promised_end"], row["name"]
+    if not row["admitted"]:
+        return [f"The scheduler refused {name} at {duration(stop)}."]
+    if row["completed"]:
+        first = f"{name} finished at {duration(stop)}"
+        first += f", {duration(abs(end - stop))} {'after' if stop > end else 'before'} its promised end" if end else ""
+        if row["delay"]:
+            total = row["delay"]["total"]
+            first += f", {duration(abs(total))} {'later' if total > 0 else 'sooner'} than usual"
+    else:
+        first = f"{name} fell short: it had {row['packets']:,} of {row['instances']:,} packets at {duration(stop)}"
+    return [f"{first}.", *(_causes(row) if row["delay"] else ()), *_link(row)]
+
+
+def _causes(row: Row) -> list[str]:
+    """What took longer than usual, the largest part first."""
+    usual, delay = row["usual"], row["delay"]
+    failed, usually_failed = (it["pgas_used"] - it["skipped"] - it["packets"] for it in (row, usual))
+    if failed > row["cut"]:
+        making = f"{failed:,} of its PGAs left it no packet, against {usually_failed:,.1f} usually"
+    else:
+        making = f"it held its route for {duration(row['link_time'])}, against {duration(usual['link_time'])} usually"
+    blamed = next(iter(row["skipped_for"]), row["name"])
+    whose = "for its own LOCC" if blamed == row["name"] else f"for the LOCC of {blamed}"
+    started = row["stop_time"] if row["start_time"] is None else row["start_time"]
+    evidence = {
+        "waiting_to_start": f"it waited for others until {duration(started)}, against {duration(usual['start_time'])}",
+        "making_packets": making,
+        "skips": f"it skipped {row['skipped']:,} PGAs, against {usual['skipped']:,.1f} usually, most {whose}",
+        "between_pgas": "that is waiting for others' turns, and its own LOCC",
+    }
+    keys = [key for key in sorted(evidence, key=lambda key: -delay[key]) if _signed(row, key).startswith("+")]
+    found = [f"{_signed(row, key)} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
+    if not row["completed"]:  # it may stop at the same time in every trial, and then only this says anything
+        found.append(f"It usually gets {usual['packets']:,.1f} packets.")
+    if (rival := row["held_up_by"]) and {"waiting_to_start", "between_pgas"} & set(keys):
+        extra = duration(rival["extra_link_time"])
+        found.append(f"Of the sessions in its way, {rival['name']} held the route {extra} longer than usual.")
+    return found
+
+
+def _link(row: Row) -> list[str]:
+    if row["link_rate"] is None:
+        return []
+    change, noise = row["link_rate"] / row["planned_rate"] - 1, row["link_rate_noise"]
+    seen = (
+        f"Links came at {row['link_rate']:.4g} Hz, {percent(abs(change))} {'above' if change > 0 else 'below'} the plan"
+    )
+    side, sigmas = "high" if change > 0 else "low", abs(change) / noise
+    if sigmas > _SURE:
+        return [f"{seen}. Chance gives only ±{percent(noise)}, so the rate itself was {side} in this trial."]
+    if sigmas > _ODD:
+        return [f"{seen}. Chance gives ±{percent(noise)}, so this was rare luck, or a {side} rate in this trial."]
+    return [f"{seen}, which is within chance (±{percent(noise)})."]
+
+
+def _events(trial: Row) -> Table:
+    rows = [
         [
             f"{row['time']:.6f}",
             row["session"],
@@ -26,8 +146,7 @@ def trial_tables(trial: Row) -> list[Table]:
         ]
         for row in trial["events"]
     ]
-    note = f"{len(events):,} of {trial['matching']:,} matching events."
-    if len(events) < trial["matching"]:
+    note = f"{len(rows):,} of {trial['matching']:,} matching events."
+    if len(rows) < trial["matching"]:
         note += " Narrow them with --session, --node, --event, --start and --end, or raise --limit."
-    listing = Table("Events", ["time [s]", "session", "node", "PGA", "event"], events, note, (1, 2, 4))
-    return [by_columns(title, trial["sessions"], outcome), listing]
+    return Table("Events", ["time [s]", "session", "node", "PGA", "event"], rows, note, (1, 2, 4))

@@ -1,0 +1,73 @@
+"""How late each session was in each trial, from the table of trials alone."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.simulation.job import Job
+
+
+class Outcomes:
+    """The planned schedule's results. Each matrix has a row for a trial, and a column for a session of the job."""
+
+    def __init__(self, job: Job, trials: pd.DataFrame, count: int) -> None:
+        self.job, self.count = job, count
+        self.columns = {spec.name: column for column, spec in enumerate(job.sessions)}
+        self._rows = trials[trials.schedule == "planned"]
+        self._matrices: dict[str, Any] = {}
+
+    def __getitem__(self, key: str) -> Any:
+        if key not in self._matrices:
+            self._matrices[key] = self._rows[key].to_numpy().reshape(self.count, len(self.columns))
+        return self._matrices[key]
+
+    @cached_property
+    def stops(self) -> Any:
+        """When it finished, fell short or was refused, in seconds from the start of the trial."""
+        return np.array([spec.start for spec in self.job.sessions]) + self["session_time"]
+
+    @cached_property
+    def promised_ends(self) -> list[float | None]:
+        """A scheduler of the user's own promises none."""
+        promised = isinstance(self.job.scheduler, str)
+        return [s.planned.end if promised and isinstance(s.planned, SessionPlan) else None for s in self.job.sessions]
+
+    def others(self, trial: int, column: int) -> Any:
+        """A mask of the other trials in which this session was admitted."""
+        return self["admitted"][:, column] & (np.arange(self.count) != trial)
+
+    @cached_property
+    def _served(self) -> Any:
+        """The share of its packets that it got. A refusal is no failure, so it comes after every share."""
+        return np.where(self["admitted"], self["packets"] / [s.session.instances for s in self.job.sessions], 2.0)
+
+    @cached_property
+    def _lateness(self) -> Any:
+        """Where a session runs until it is done: how much it used of the room between its mean and its promised end.
+
+        That is above 1 just if it missed the end. Where it has a timetable or no promise: its time over its mean.
+        """
+        times, admitted = self["session_time"], self["admitted"]
+        means = (times * admitted).sum(axis=0) / np.maximum(admitted.sum(axis=0), 1)
+        lateness = times / np.where(means > 0, means, np.inf)
+        for column, (spec, end) in enumerate(zip(self.job.sessions, self.promised_ends, strict=True)):
+            if end is not None and not spec.turns:
+                allowed = end - spec.start
+                room = allowed - means[column] if means[column] < allowed else allowed
+                lateness[:, column] = 1 + (times[:, column] - allowed) / room
+        return lateness
+
+    def worst_trial(self) -> int:
+        """The trial in which some session got the least share of its packets or, if none fell short, was latest."""
+        if not self.columns:
+            return 0
+        least = np.flatnonzero(self._served == self._served.min())
+        return int(least[self._lateness.ravel()[least].argmax()]) // len(self.columns)
+
+    def worst_first(self, trial: int) -> list[str]:
+        """The sessions of one trial, in the order that picks the worst trial."""
+        order = np.lexsort((-self._lateness[trial], self._served[trial]))
+        return [self.job.sessions[column].name for column in order]

@@ -1,0 +1,75 @@
+"""Why a session was late in one trial: what it did there, beside its mean over the other trials.
+
+The delay splits into parts that add up. A session waits for its first PGA. In a timetable each failed or skipped PGA
+then costs it a cycle, and each packet that it never gets saves one. Without a timetable, it holds its route until
+each packet is made, and between PGAs it does its LOCC and waits for others.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from qnetsim.records.history import History
+from qnetsim.records.lateness import Outcomes
+
+CAUSES = ("waiting_to_start", "making_packets", "skips", "between_pgas", "packets_missing")
+
+
+def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict[str, Any]:
+    """Times are seconds and rates hertz. ``usual`` and ``delay`` are None without another trial to go by."""
+    column = outcomes.columns[name]
+    spec, figures = outcomes.job.sessions[column], _figures(outcomes, column)
+    found: dict[str, Any] = {
+        "stop_time": float(figures["stop_time"][trial]),
+        "promised_end": outcomes.promised_ends[column],
+        "instances": spec.session.instances,
+        "cut": history.cut,
+        "skipped_for": dict(history.skipped_for.most_common()),
+        "planned_rate": spec.planned.rate,
+        "link_rate": history.links / history.listening if history.listening else None,
+        # The relative standard deviation of that measurement, on a Poisson link of the planned rate.
+        "link_rate_noise": 1 / math.sqrt(history.listening * (spec.planned.rate or 1)) if history.listening else None,
+        "usual": None,
+        "delay": None,
+        "held_up_by": None,
+    }
+    if (others := outcomes.others(trial, column)).any() and outcomes["admitted"][trial, column]:
+        usual = {key: float(values[others].mean()) for key, values in figures.items()}
+        more = {key: float(values[trial]) - usual[key] for key, values in figures.items()}
+        delay = dict.fromkeys(CAUSES, 0.0) | {"waiting_to_start": more["start_time"]}
+        serving = more["stop_time"] - more["start_time"]
+        if spec.turns:
+            delay["skips"] = more["skipped"] * spec.turns.cycle
+            delay["packets_missing"] = more["packets"] * spec.turns.cycle
+            delay["making_packets"] = serving - delay["skips"] - delay["packets_missing"]
+        else:
+            delay["making_packets"], delay["between_pgas"] = more["link_time"], serving - more["link_time"]
+        found |= {"usual": usual, "delay": {"total": more["stop_time"], **delay}}
+        found["held_up_by"] = _slowest_rival(outcomes, trial, column)
+    return found
+
+
+def _figures(outcomes: Outcomes, column: int) -> dict[str, Any]:
+    """One session's figures by trial. One that never held its route waited until it stopped."""
+    figures = {key: outcomes[key][:, column] for key in ("packets", "pgas_used", "skipped", "link_time", "start_time")}
+    stops = outcomes.stops[:, column]
+    return figures | {"stop_time": stops, "start_time": np.fmin(figures["start_time"], stops)}
+
+
+def rivals(outcomes: Outcomes, trial: int, column: int) -> list[int]:
+    """The other sessions that held part of its route between its arrival and its stop."""
+    specs, stops = outcomes.job.sessions, outcomes.stops[trial]
+    meanwhile = (outcomes["start_time"][trial] < stops[column]) & (stops > specs[column].session.arrival)
+    route = specs[column].resources
+    return [int(c) for c in np.flatnonzero(meanwhile) if c != column and not route.isdisjoint(specs[c].resources)]
+
+
+def _slowest_rival(outcomes: Outcomes, trial: int, column: int) -> dict[str, Any] | None:
+    """The rival that held its route longest beyond its mean. A timetable holds a route equally long in every trial."""
+    if outcomes.job.sessions[column].turns or not (columns := rivals(outcomes, trial, column)):
+        return None
+    held = outcomes["link_time"][:, columns]
+    extra = held[trial] - held[outcomes.others(trial, column)].mean(axis=0)
+    name = outcomes.job.sessions[columns[extra.argmax()]].name
+    return {"name": name, "extra_link_time": float(extra.max())} if extra.max() > 0 else None

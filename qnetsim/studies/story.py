@@ -1,0 +1,81 @@
+"""One trial of a run, with all that the views of it share. Each part is worked out when first asked for."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+from qnetsim.errors import InputError
+from qnetsim.records.history import History, histories
+from qnetsim.records.lateness import Outcomes
+from qnetsim.records.run import Run, job_of, trace_of
+from qnetsim.records.trace import Trace
+from qnetsim.records.trials import OUTCOME_COLUMNS
+from qnetsim.scenario import fields
+from qnetsim.studies.explain import explain
+
+_QUICK_EVENTS = 2e6  # SimPy replays so many in about ten seconds
+
+
+class Story:
+    """``names`` are the sessions of interest, by default all. ``keep`` is how many PGAs each history holds on to."""
+
+    def __init__(self, run: Run, trial: object, names: Sequence[str] = (), keep: int = 0) -> None:
+        if not isinstance(run, Run):
+            raise InputError(f"expected a Run, not {type(run).__name__}; make one with simulate or load_run")
+        self.run, self.job, self.keep = run, job_of(run, "planned"), keep
+        self.outcomes = Outcomes(self.job, run.trials, run._settings.trials)
+        worst = isinstance(trial, str) and fields.word(trial) == "worst"
+        self.trial = self.outcomes.worst_trial() if worst else run._number(trial)
+        self._asked = names
+        self.names = [name for name in self.outcomes.worst_first(self.trial) if not names or name in names]
+
+    @cached_property
+    def trace(self) -> Trace:
+        return trace_of(self.run, self.trial)
+
+    def load_trace(self) -> Trace:
+        """Replay the trial now if need be, so that the views which would do without its events have them."""
+        return self.trace
+
+    @property
+    def lacks_code(self) -> bool:
+        """Whether the run used a policy or scheduler of the user's, and was loaded without it."""
+        run, used = self.run, self.run._settings
+        return bool((used.custom_policy and not run._policy) or (used.custom_scheduler and not run._scheduler))
+
+    @property
+    def predicted(self) -> bool:
+        """Whether the plan's predictions are about this run, which they are not under the user's own code."""
+        return not (self.run._settings.custom_policy or self.run._settings.custom_scheduler)
+
+    @property
+    def trace_is_near(self) -> bool:
+        """Whether the trial's events are stored, or can be replayed in a few seconds."""
+        if "trace" in vars(self) or (self.trial < self.run._settings.traced and self.run._stored_events()):
+            return True
+        return not self.lacks_code and self.job.events <= _QUICK_EVENTS
+
+    @cached_property
+    def histories(self) -> dict[str, History]:
+        return histories(self.trace, self.outcomes.stops[self.trial].tolist(), self._asked, self.keep)
+
+    def explanation(self, name: str) -> dict[str, Any]:
+        """The session's row of the table of trials, and why it differs from the other trials."""
+        column = self.outcomes.columns[name]
+        row = {key: self.outcomes[key][self.trial, column].item() for key in ("completed", *OUTCOME_COLUMNS)}
+        row = {key: None if math.isnan(value) else value for key, value in row.items()}
+        return {"name": name, **row, **explain(self.outcomes, self.trial, name, self.histories[name])}
+
+    @property
+    def featured(self) -> str:
+        """The session of interest that fared worst."""
+        if not self.names:
+            why = [f"{r.name!r} was refused: {r.reason}" for r in self.run.plan.refused if r.name in self._asked]
+            raise InputError(f"session {why[0]}" if why else "no session was admitted, so there is nothing to draw")
+        return self.names[0]
+
+
+def named(run: Run, session: str | None) -> tuple[str, ...]:
+    """The session that a user named, checked, or none."""
+    return () if session is None or not isinstance(run, Run) else (run.scenario[fields.name(session)].name,)

@@ -1,0 +1,108 @@
+"""One self-contained HTML page about a run. Plotly draws its figures in the browser, from numbers in the page."""
+
+import base64
+import hashlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import jinja2
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from qnetsim.errors import InputError, visible
+from qnetsim.records.files import AnyPath, check_file, whole_file
+from qnetsim.records.load import load_run
+from qnetsim.records.run import REPORT, Run
+from qnetsim.studies.story import Story
+from qnetsim.version import GENERATOR
+from qnetsim.views.report.answer import answers
+from qnetsim.views.report.numbers import figure_numbers
+from qnetsim.views.tables.cells import Table
+from qnetsim.views.tables.inputs import input_tables
+from qnetsim.views.tables.run import run_tables
+
+_HERE = Path(__file__).parent
+_MOST_ROWS = 800  # of one table, or of warnings; with thousands of sessions they would outgrow the figures
+
+
+def report(
+    folder: AnyPath | Run, path: AnyPath | None = None, *, trial: int | str | None = None, force: bool = False
+) -> Path:
+    """Write one page about a run folder or a ``Run``, and return its path.
+
+    By default it is ``report.html`` in the folder that the run is loaded from, or else in the working directory.
+    Only outside that folder does replacing an earlier page need ``force``. The page explores ``trial``, by default 0.
+    """
+    run = folder if isinstance(folder, Run) else load_run(folder)
+    stored = run._stored_events()
+    home = Path(folder) if not isinstance(folder, Run) else stored.parent if stored else None
+    target = Path(path) if path is not None else (home or Path()) / REPORT
+    if target.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{target}: a report's name must end in .html")
+    # That page follows from its folder alone, so replacing it loses nothing.
+    force = force or (home is not None and target.resolve() == (home / REPORT).resolve())
+    check_file(target, force=force)
+    story = Story(run, 0 if trial is None else trial)
+    if trial is not None:
+        story.load_trace()  # the user asked for this trial, however long its replay takes
+    page = _page(story)
+    with whole_file(target, force=force) as scratch:
+        scratch.write_text(page, encoding="utf-8", newline="")
+    return target
+
+
+def _page(story: Story) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else visible(value),
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    run, summary = story.run, story.run.to_dict()
+    inputs = input_tables(run.plan)
+    results = [table for table in run_tables(run.plan, summary) if table not in inputs]
+    numbers, thinned = figure_numbers(story)
+    ours = ((_HERE / name).read_text(encoding="utf-8") for name in ("shared.js", "explorer.js", "figures.js"))
+    scripts = [get_plotlyjs(), "\n".join(ours)]
+    return environment.get_template("page.html.jinja").render(
+        generator=GENERATOR,
+        title=run.scenario.name or "qnetsim run",
+        answers=answers(story),
+        warnings=run.plan.warnings[:_MOST_ROWS],
+        more_warnings=max(len(run.plan.warnings) - _MOST_ROWS, 0),
+        inputs=list(_shortened(inputs)),
+        results=list(_shortened(results)),
+        trial=story.trial,
+        numbers=numbers,
+        thinned=thinned,
+        pictures=list(_what_ifs(story)),
+        summary=summary,
+        scripts=[Markup(script) for script in scripts],
+        hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
+    )
+
+
+def _shortened(tables: Iterable[Table]) -> Iterator[Table]:
+    for table in tables:
+        if len(table.rows) > _MOST_ROWS:
+            cut = f"These are the first {_MOST_ROWS} of {len(table.rows):,} rows; plan.json and summary.json have all."
+            table = table._replace(rows=table.rows[:_MOST_ROWS], note=f"{cut}\n{table.note}")
+        yield table
+
+
+def _what_ifs(story: Story) -> Iterator[tuple[str, str]]:
+    """Captions and PNG images of other plans. They take a session alone, so they are for a plan of one."""
+    plan = story.run.plan
+    if len(plan.admitted) == 1 and story.predicted:
+        from qnetsim.views import plan_figures, style  # matplotlib is slow to import
+
+        plots = {"What each strategy, policy and scheduler would need.": plan_figures.plot_strategies}
+        if plan.admitted[0].session.min_separation:
+            plots["Speedup and risk as the paper's separation shrinks."] = plan_figures.plot_tradeoff
+        for caption, plot in plots.items():
+            try:
+                yield caption, base64.b64encode(style.png_bytes(plot(plan, ax=style.new_axes(7.5, 4.8)))).decode()
+            except InputError as error:  # the paper's plan may refuse what another can serve
+                yield f"Not drawn: {error}", ""

@@ -1,0 +1,201 @@
+"""The numbers that the report's figures draw, thinned where they would make the page too large.
+
+Plotly itself takes 5 MB. The limits here keep all the rest under about as much again.
+"""
+
+import base64
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnetsim.errors import visible
+from qnetsim.planning.result import Plan
+from qnetsim.records.trace import Selection
+from qnetsim.studies.band import bands
+from qnetsim.studies.story import Story
+from qnetsim.views import palette
+from qnetsim.views.curves import finish_range, first_turn, packet_curve, session_histogram
+from qnetsim.views.geography import name_places, places_of, route_links, utilisation, utilisation_label
+from qnetsim.views.spans import Span, extent, milestones, trial_spans
+from qnetsim.views.tables.trial import verdict
+
+_MOST_PGAS = 50_000  # 41 bytes each
+_MOST_EVENTS = 100_000  # up to here the link arrivals come too, at 14 bytes each
+_MOST_PAUSES = _MOST_POINTS = 30_000  # 11 bytes each
+_MOST_SESSIONS = 300  # that get figures of their own, at 1 kB each
+_MOST_EXACT = 12  # sessions whose exact law is drawn, which can take 0.1 s each
+_MOST_LINKS = 3000  # of a network, beyond which only those in use are drawn
+_BAND_STEPS = 1.5e8  # about a second
+_MOST_BANDS, _OWN_BANDS = 8, 3  # so many sessions share one rerun; of more, the worst few get one each
+_LONGEST_NAME = 20
+
+
+def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
+    """What the page's script reads, and sentences that say what was left out."""
+    story.keep = _fair_share(story.outcomes["pgas_used"][story.trial], _MOST_PGAS)
+    spans, plan = trial_spans(story), story.run.plan
+    marks = milestones(plan) if any(story.outcomes.promised_ends) else {}
+    row_of = {span.name: row for row, span in enumerate(spans)}
+    most_pauses = _fair_share([len(span.pauses) for span in spans], _MOST_PAUSES)
+    numbers: dict[str, Any] = {
+        "trial": story.trial,
+        "colours": {key.lower(): getattr(palette, key) for key in ("BLUE", "GREEN", "VERMILION", "SKY", "GREY", "INK")},
+        "periods": list(palette.PERIODS.items()),
+        "states": palette.STATES,
+        "extent": extent(spans, list(marks.values())),
+        "marks": marks,
+        "rows": [_row(span, most_pauses) for span in spans],
+        "pgas": _pgas(story, spans, row_of) if story.trace_is_near else None,
+        "links": _links(story, row_of) if story.trace_is_near and story.job.events <= _MOST_EVENTS else None,
+        "sessions": _sessions(story, row_of),
+        "map": _map(plan) if plan.scenario.network else None,
+    }
+    thinned = _thinned(story)
+    if bare := sum(not session["band"] for session in numbers["sessions"]):
+        thinned.append(
+            f"Sessions with no band of the other trials: {bare:,}. A band takes a rerun of ten trials or more. "
+            "plot_progress, or qnetsim trace --plot, spends longer on one."
+        )
+    if any(len(span.pauses) > most_pauses for span in spans):
+        thinned.append(f"Only the {most_pauses} longest pauses of each session are drawn.")
+    return numbers, thinned
+
+
+def _thinned(story: Story) -> list[str]:
+    used, found = story.outcomes["pgas_used"][story.trial], []
+    elsewhere = "qnetsim trace draws any other stretch."
+    if not story.trace_is_near:
+        found.append(
+            f"The events of trial {story.trial} are not stored, so its PGAs and packets are not in this page. "
+            f"Ask for the report of trial {story.trial} to have it replayed."
+        )
+    elif used.max(initial=0) > story.keep:
+        found.append(
+            f"This page holds the first {story.keep:,} PGAs of each session: {np.minimum(used, story.keep).sum():,} "
+            f"of the trial's {used.sum():,}. After them a session stays one bar. {elsewhere}"
+        )
+    if story.trace_is_near and story.job.events > _MOST_EVENTS:
+        found.append("Single link arrivals are left out, but each PGA says how many it had.")
+    if story.trace_is_near and story.outcomes["packets"][story.trial].max(initial=0) > _curve_points(story):
+        found.append(f"A curve of packets over time goes through {_curve_points(story):,} evenly chosen ones.")
+    if len(story.names) > _MOST_SESSIONS:
+        found.append(f"The {_MOST_SESSIONS} sessions that fared worst have figures of their own.")
+    return found
+
+
+def _fair_share(wants: Any, total: int) -> int:
+    """The largest number such that all can have that many, or as many as they want, out of ``total``."""
+    wants = np.sort(np.asarray(wants, np.int64))
+    shares = (total - np.cumsum(wants) + wants) // np.arange(len(wants), 0, -1)
+    return int(shares[shares < wants][0]) if (shares < wants).any() else int(wants.max(initial=0))
+
+
+def _packed(values: Any, kind: str) -> dict[str, str]:
+    """An array for the page's ``unpack``."""
+    return {"kind": kind, "bytes": base64.b64encode(np.asarray(values, f"<{kind}").tobytes()).decode()}
+
+
+def _row(span: Span, most_pauses: int) -> dict[str, Any]:
+    pauses = sorted(span.pauses, key=lambda pause: pause[0] - pause[1])[:most_pauses]
+    row = span._asdict() | {"name": visible(span.name), "reason": visible(span.reason)}
+    row["pauses"] = _packed(pauses, "f4") if pauses else None
+    return {key: value for key, value in row.items() if value not in (None, "")}
+
+
+def _pgas(story: Story, spans: list[Span], row_of: dict[str, int]) -> dict[str, Any] | None:
+    """Columns of all PGAs that are kept, row after row. Those of row r begin at ``first[r]``."""
+    kept = [story.histories[span.name].first_pgas if span.name in story.histories else [] for span in spans]
+    if not any(kept):
+        return None
+    pgas = pd.concat([piece for pieces in kept for piece in pieces])
+    used = story.outcomes["pgas_used"][story.trial]
+    return {
+        "first": np.cumsum([0, *(sum(map(len, pieces)) for pieces in kept)]).tolist(),
+        "used": [
+            int(used[story.outcomes.columns[span.name]]) if pieces else 0
+            for span, pieces in zip(spans, kept, strict=True)
+        ],
+        "start": _packed(pgas.start, "f8"),
+        "length": _packed(pgas.end - pgas.start, "f4"),
+        "packet": _packed(pgas.packet_time, "f4"),
+        "locc": _packed(pgas.locc_end - (pgas.start + pgas.packet_time), "f4"),
+        "delay": _packed(pgas.start - pgas.granted, "f4"),
+        "links": _packed(pgas.links, "u4"),
+        "busyWith": _packed(pgas.busy_with.map(row_of).fillna(-1), "i4"),
+        "outcome": _packed(pgas.outcome.map({key: index for index, key in enumerate(palette.PERIODS)}), "u1"),
+    }
+
+
+def _links(story: Story, row_of: dict[str, int]) -> dict[str, Any]:
+    links = story.trace.events(Selection(events=("link",)))
+    return {"time": _packed(links.time, "f8"), "row": _packed(links.session.map(row_of), "u2")}
+
+
+def _curve_points(story: Story) -> int:
+    return _MOST_POINTS // max(min(len(story.names), _MOST_SESSIONS), 1)
+
+
+def _sessions(story: Story, row_of: dict[str, int]) -> list[dict[str, Any]]:
+    """The figures of each session, the one that fared worst first."""
+    names, outcomes = story.names[:_MOST_SESSIONS], story.outcomes
+    batches = [names] if len(names) <= _MOST_BANDS else [[name] for name in names[:_OWN_BANDS]]
+    found = {name: band for batch in batches for name, band in bands(story, batch, _BAND_STEPS / len(batches)).items()}
+    sessions = []
+    for index, name in enumerate(names):
+        column = outcomes.columns[name]
+        finishes = finish_range(outcomes, story.trial, column)
+        histogram = session_histogram(outcomes, column, with_exact=story.predicted and index < _MOST_EXACT)
+        session: dict[str, Any] = {
+            "row": row_of[name],
+            "instances": story.job.sessions[column].session.instances,
+            "band": _arrays(found[name]) | {"label": found[name].label} if name in found else None,
+            "from": first_turn(outcomes, column),
+            "finishes": finishes and finishes._asdict(),
+            "histogram": _arrays(histogram),
+        }
+        if story.trace_is_near:
+            times, packets = packet_curve(story.histories[name], _curve_points(story))
+            session |= {"times": _packed(times, "f4"), "packets": _packed(packets, "u4")}
+            session["verdict"] = [visible(sentence) for sentence in verdict(story.explanation(name))]
+        sessions.append(session)
+    return sessions
+
+
+def _arrays(figures: Any) -> dict[str, Any]:
+    """A named tuple's fields, with its arrays packed."""
+    kinds = {"edges": "f8", "times": "f8"}
+    return {
+        key: _packed(value, kinds.get(key, "f4")) if isinstance(value, np.ndarray) else value
+        for key, value in figures._asdict().items()
+    }
+
+
+def _map(plan: Plan) -> dict[str, Any]:
+    network = plan.scenario.network
+    assert network
+    places, shares = places_of(network), utilisation(plan)
+    users: dict[tuple[str, ...], list[str]] = {link: [] for link in shares}
+    for planned in plan.admitted:
+        for link in route_links(planned.route):
+            users[link].append(visible(planned.name))
+    unused = [link.nodes for link in network.links] if len(network.links) <= _MOST_LINKS else []
+    drawn = {node: index for index, node in enumerate(dict.fromkeys(n for ends in (*shares, *unused) for n in ends))}
+    ends, sides = {node for p in plan.admitted for node in p.nodes}, name_places(plan, places, _LONGEST_NAME)
+    return {
+        "label": utilisation_label(plan),
+        "nodes": [
+            {"name": visible(node), "place": places[node].tolist(), "end": node in ends, "side": sides.get(node)}
+            for node in drawn
+        ],
+        "unused": [[drawn[node] for node in link] for link in unused],
+        "used": [
+            {
+                "ends": [drawn[node] for node in link],
+                "share": share,
+                "users": users[link][:5],
+                "count": len(users[link]),
+            }
+            for link, share in shares.items()
+        ],
+    }

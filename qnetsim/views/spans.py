@@ -1,0 +1,91 @@
+"""The rows of a Gantt chart: each demand from its arrival to its end, in a plan or in one trial."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.model import Scenario
+from qnetsim.studies.story import Story
+
+_FINEST = 1 / 400  # of the whole chart; a shorter pause would be about a pixel wide
+_NEAR = 1.5  # an expiry or the baseline's end is on the chart if it stretches the axis by no more than this
+
+
+class Span(NamedTuple):
+    """Times are seconds from the start of the trial. ``state`` is "refused", or one of the palette's ``STATES``."""
+
+    name: str
+    state: str
+    arrival: float
+    expiry: float | None
+    start: float  # it waits until here, and is served from here to ``stop``
+    stop: float
+    end: float | None = None  # the promised one
+    mean_finish: float | None = None
+    pauses: Sequence[Sequence[float]] = ()
+    rank: int | None = None
+    reason: str = ""
+
+
+def plan_spans(plan: Plan) -> list[Span]:
+    return _in_order([_planned(p) for p in plan.admitted] + [_refused(plan.scenario, r) for r in plan.refused])
+
+
+def _planned(planned: SessionPlan) -> Span:
+    state, mean = "reserved" if planned.cycle else "entitled", planned.expected_session_time
+    times = planned.session.arrival, planned.session.expiry, planned.start, planned.end, planned.end
+    return Span(planned.name, state, *times, mean and planned.start + mean, rank=planned.rank)
+
+
+def _refused(scenario: Scenario, refusal: Refusal) -> Span:
+    session = scenario[refusal.name]
+    decided = scenario.decision_time(session)
+    return Span(refusal.name, "refused", session.arrival, session.expiry, decided, decided, reason=refusal.reason)
+
+
+def trial_spans(story: Story) -> list[Span]:
+    """Pauses come from the trace, so there are none where a replay would take long."""
+    outcomes, trial, plan = story.outcomes, story.trial, story.run.plan
+    stops, histories = outcomes.stops[trial].tolist(), story.histories if story.trace_is_near else {}
+    rows = zip(*(outcomes[key][trial].tolist() for key in ("admitted", "completed", "start_time")), strict=True)
+    spans = [_refused(plan.scenario, r) for r in plan.refused if r.name not in outcomes.columns]
+    for spec, stop, end, (admitted, completed, start) in zip(
+        story.job.sessions, stops, outcomes.promised_ends, rows, strict=True
+    ):
+        state = (
+            "refused" if not admitted else "short" if not completed else "late" if stop > (end or stop) else "complete"
+        )
+        history = histories.get(spec.name)
+        times = spec.session.arrival, spec.session.expiry, stop if math.isnan(start) else start, stop, end
+        spans.append(
+            Span(
+                spec.name,
+                state,
+                *times,
+                pauses=history.pauses(_FINEST * max(stops)).tolist() if history else (),
+                rank=spec.planned.rank if end is not None and isinstance(spec.planned, SessionPlan) else None,
+                reason="" if admitted else "the scheduler refused it",
+            )
+        )
+    return _in_order(spans)
+
+
+def _in_order(spans: list[Span]) -> list[Span]:
+    return sorted(spans, key=lambda span: (span.start, span.stop, span.name))
+
+
+def milestones(plan: Plan) -> dict[str, float]:
+    """The times that a plan's last end is held against, by their labels."""
+    found = {"lower bound": plan.totals["lower_bound"], "baseline's last end": plan.totals["baseline_last_end"]}
+    return {label: time for label, time in found.items() if time is not None}
+
+
+def extent(spans: Sequence[Span], marks: Sequence[float] = ()) -> tuple[float, float]:
+    """The times that a chart covers: all service and promises, and the expiries and ``marks`` that are near."""
+    first, last = min(span.arrival for span in spans), max(max(span.stop, span.end or 0) for span in spans)
+    later = [*marks, *(span.expiry for span in spans if span.expiry)]
+    near = [time for time in later if time - first <= _NEAR * (last - first) or last == first]
+    last = max([last, *near])
+    return first, last if last > first else first + 1.0

@@ -1,0 +1,156 @@
+"""Why a trial was late: the worst trial, the band of the others, the explanation, and ``qnetsim trace``."""
+
+import json
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SIGMAS, demand, planned
+from scipy import stats
+from typer.testing import CliRunner
+
+import qnetsim as qn
+from qnetsim.cli.commands import app
+from qnetsim.records import history
+from qnetsim.records.trace import Selection, select
+from qnetsim.studies.band import bands, replayed_counts, stopped_counts
+from qnetsim.studies.explain import CAUSES
+from qnetsim.studies.story import Story
+from qnetsim.views.inspection import inspect_trial
+from qnetsim.views.tables.trial import trial_tables, verdict
+
+
+def trace(*arguments):
+    return CliRunner().invoke(app, ["trace", "run", *arguments], catch_exceptions=False)
+
+
+def explained(run, trial="worst"):
+    data = inspect_trial(run, trial, Selection(), 0)
+    return next(row for row in data["sessions"] if row["name"] == data["worst_session"])
+
+
+def test_the_parts_of_a_delay_add_up_and_the_tables_hold_them(any_run):
+    data = inspect_trial(any_run, 1, Selection(), 3)
+    json.dumps(data, allow_nan=False)
+    trials = any_run.trials.query("schedule == 'planned' and admitted")
+    for row in (row for row in data["sessions"] if row["admitted"]):
+        times = trials[trials.session == row["name"]].set_index("trial").session_time
+        assert row["delay"]["total"] == pytest.approx(times[1] - times.drop(1).mean(), abs=1e-9)
+        assert sum(row["delay"][key] for key in CAUSES) == pytest.approx(row["delay"]["total"], abs=1e-9)
+    assert data["worst_session"] in trial_tables(data)[1].note
+
+
+def test_in_a_timetable_each_failed_pga_costs_a_cycle():
+    plan = planned(demand(2, instances=100), strategy="conservative")
+    run = qn.simulate(plan, trials=30)
+    row, trials = explained(run), run.trials.query("schedule == 'planned'")
+    extra = row["failed"] - (trials.pgas_used.sum() - row["pgas_used"]) / 29 + 100
+    assert row["delay"]["making_packets"] == pytest.approx(extra * plan["d2"].cycle, abs=plan["d2"].pga_duration)
+    assert f"{row['failed']} of its PGAs left it no packet" in verdict(row)[1]
+
+
+@pytest.mark.parametrize("policy", ["skip", "resume"])
+def test_a_low_rate_is_measured_and_named_also_where_pgas_are_joined_late(policy):
+    pinned = demand(2, instances=300, actual_rate=1.5, pga_duration=0.8, separation=0, pgas=1500)
+    row = explained(qn.simulate(planned(pinned, strategy="markov", policy=policy), trials=2))
+    assert row["link_rate"] == pytest.approx(1.5, rel=SIGMAS * row["link_rate_noise"])
+    assert "the rate itself was low" in verdict(row)[-1]
+
+
+def test_waiting_for_another_session_is_blamed_on_it():
+    first, second = demand(2, name="first", instances=30), demand(10, name="second", instances=40, arrival=1)
+    first["expiry"] = 1.001 * planned(first, scheduler="on_demand")["first"].end  # so it cannot share the link
+    run = qn.simulate(planned(first, second, scheduler="on_demand"), trials=30)
+    assert run.plan["first"].rank < run.plan["second"].rank
+    finishes = run.trials.query("schedule == 'planned' and session == 'first'").set_index("trial").finish_time
+    row = Story(run, int(finishes.idxmax())).explanation("second")
+    assert row["delay"]["waiting_to_start"] == pytest.approx(finishes.max() - finishes.drop(finishes.idxmax()).mean())
+    assert "waiting to start" in verdict(row)[1]
+    assert row["held_up_by"]["name"] == "first"
+
+
+def test_on_demand_the_worst_trial_is_one_that_missed_its_end_although_it_completed():
+    tight = demand(2, name="tight", instances=100, service_error=0.2, expiry=1000)
+    loose = demand(2, name="loose", instances=1, arrival=2000)  # far slower beside its own mean, but never late
+    run = qn.simulate(planned(tight, loose, scheduler="on_demand"), trials=40)
+    finishes = run.trials.query("schedule == 'planned' and session == 'tight'").set_index("trial").finish_time
+    story = Story(run, "worst")
+    assert (story.trial, story.featured) == (finishes.idxmax(), "tight")
+    assert "after its promised end" in verdict(story.explanation("tight"))[0]
+
+
+@pytest.mark.parametrize("kind", ["network", "on_demand", "preempt", "clocked", "logged"])
+def test_trials_that_are_stopped_early_have_the_packets_of_their_traces(runs, kind):
+    story = Story(runs(kind), 0)
+    columns, checks = range(len(story.names)), np.linspace(0.1, 1, 7) * story.outcomes.stops.max()
+    times, packets = stopped_counts(story.job, columns, checks, 3)
+    for column in columns:
+        replayed = replayed_counts(
+            story.job, columns, times[:, column] * (1 - 1e-12 if kind == "preempt" else 1 + 1e-12), 3
+        )[1]
+        assert packets[:, :, column].tolist() == replayed[:, :, column].tolist()
+    assert packets[-1].tolist() == story.outcomes["packets"][:3].tolist()
+
+
+def test_the_band_of_a_poisson_count_is_its_quantiles():
+
+    session = {"name": "s", "rate": 10, "links": 1, "min_separation": 0, "instances": 400, "service_error": 1e-3}
+    band = bands(Story(qn.simulate(planned(session, scheduler="on_demand"), trials=201), 0), ["s"])["s"]
+    assert band.trials == 200
+    for share, edge in ((0.05, band.low), (0.5, band.median), (0.95, band.high)):
+        error = np.sqrt(share * (1 - share) / 200) / stats.norm.pdf(stats.norm.ppf(share)) * np.sqrt(200)
+        assert np.interp(20, band.times, edge) == pytest.approx(stats.poisson.ppf(share, 200), abs=SIGMAS * error)
+
+
+def test_a_history_is_the_same_when_the_trace_is_read_in_pieces(any_run, monkeypatch):
+    whole = Story(any_run, 0, keep=10**9)
+    expected = whole.histories
+    monkeypatch.setattr(history, "_PIECE_EVENTS", whole.job.events / 2.5)
+    for name, found in Story(any_run, 0, keep=10**9).histories.items():
+        assert (found.links, found.cut, found.packet_times.tolist(), found.pauses(0.01).tolist()) == (
+            expected[name].links,
+            expected[name].cut,
+            expected[name].packet_times.tolist(),
+            expected[name].pauses(0.01).tolist(),
+        )
+        assert sum(map(len, found.first_pgas)) == whole.outcomes["pgas_used"][0, whole.outcomes.columns[name]]
+
+
+def test_perfetto_has_control_delays_and_cut_pgas_and_takes_a_refused_session(runs):
+    run = runs("on_demand")
+    run.to_perfetto("trial.json")
+    slices = pd.DataFrame(e for e in json.loads(Path("trial.json").read_text())["traceEvents"] if e["ph"] == "X")
+    assert (slices.name == "PGA cut short").sum() == (run.pgas().outcome == "cut").sum()
+    assert (slices.name == "control delay").sum() == len(run.events(event="pga_grant")) > 0
+    assert slices.dur[slices.name == "control delay"].median() == pytest.approx(50_000)
+    inspect_trial(run, 0, select(run.plan, "hopeless"), 0, perfetto=Path("refused.json"))
+    assert [e["name"] for e in json.loads(Path("refused.json").read_text())["traceEvents"] if e["ph"] != "M"] == [
+        "session_refused"
+    ]
+
+
+def test_the_command_explains_the_worst_trial_and_keeps_names_as_text(runs):
+    run = runs("network")
+    name, _ = run.plan.sessions[0].name, run.save("run")
+    printed = trace("--trial", "worst", "--session", name, "--plot", "t.svg", "--csv", "t.csv").stdout
+    drawn = "".join(ElementTree.parse("t.svg").getroot().itertext())
+    for text in (printed, drawn):
+        assert f"{name} finished at" in text
+    for panel in ("of 2 complete", "other trials", "longest without a packet"):
+        assert panel in drawn
+    assert len(pd.read_csv("t.csv")) == len(run.events(Story(run, "worst").trial, session=name))
+
+
+def test_the_command_offers_each_view_and_format_and_replaces_nothing_unasked(runs):
+    runs("own").save("run")  # it is loaded without its scheduler
+    trace("--view", "gantt", "--plot", "t.pdf")
+    trace("--view", "progress", "--plot", "t.svg")
+    trace("--end", "5", "--plot", "t.PNG")
+    assert (Path("t.pdf").read_bytes()[:4], Path("t.PNG").read_bytes()[1:4]) == (b"%PDF", b"PNG")
+    assert "no band" in Path("t.svg").read_text(encoding="utf-8")
+    for arguments, message in ((("--plot", "t.pdf"), "--force"), (("--view", "gantt"), "give --plot")):
+        with pytest.raises(qn.InputError, match=message):
+            trace(*arguments)
+    assert "Wrote t.pdf" in trace("--view", "gantt", "--plot", "t.pdf", "--force").stdout
