@@ -6,12 +6,13 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from qnetsim.analytic.completion import failures_needed
 from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.whole_pgas import failures_needed
 
+# The margin is tabulated for packet probabilities from 3e-10 to certain, more densely where plans usually lie.
 _LOG_HAZARDS = np.concatenate([np.linspace(-22, -4, 19, endpoint=False), np.linspace(-4, 6.5, 160)])
-_CELLS = 12
+_CELLS = 12  # of the ``resume`` chain: few enough to solve for a thousand timings at once
 
 
 @lru_cache(maxsize=1024)

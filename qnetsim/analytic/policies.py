@@ -2,12 +2,15 @@
 
 import math
 
-from qnetsim.analytic.completion import Completion, PreemptCompletion, SkipCompletion, Timing
+from qnetsim.analytic.completion import Completion, Timing
 from qnetsim.analytic.law import Law, PacketTimes
 from qnetsim.analytic.resume import ResumeCompletion
+from qnetsim.analytic.whole_pgas import PreemptCompletion, SkipCompletion
 
 CELLS = 256  # of the ``resume`` chain: its bound then adds about 0.2% to the PGAs
 MIXED_CELLS = 96  # an uncertain rate needs a chain for each of some thirty rates
+# Packet probabilities below which ``resume`` is bounded by ``skip``: see ``completion``.
+_FEW_INSTANCES, _RARE_FOR_FEW, _RARE = 5, 2e-3, 1e-7
 _MOST_CELLS = 1024  # a chain of this size takes seconds
 _LEAST_SPREAD = 0.3  # in PGAs: τ is a whole number, so less says only that it is all but certain
 _SETTLED = 0.05  # cells are fine enough once halving them moves the mean by this share of τ's spread
@@ -24,7 +27,7 @@ def completion(
     # A few packets that each take hundreds of PGAs would need a circle of very many points. Resuming
     # saves at most one PGA a packet there, so skipping with whole PGAs bounds τ closely from either side.
     chance = -math.expm1(-float(law.hazard(timing.duration)))
-    if chance < (2e-3 if timing.instances < 6 else 1e-7):
+    if chance < (_RARE_FOR_FEW if timing.instances <= _FEW_INSTANCES else _RARE):
         shortened = max(timing.min_separation - (1 - rounding) * timing.duration, 0.0)
         return SkipCompletion(law, timing._replace(min_separation=shortened))
     return ResumeCompletion(law, timing, cells=cells, rounding=rounding)
