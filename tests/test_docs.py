@@ -15,7 +15,8 @@ from qnetsim import limits
 PAGES = [ROOT / "README.md", ROOT / "results" / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted([*ROOT.glob("scenarios/*.py"), *ROOT.glob("analysis/*.py")])
 SMALL = {
-    "admission_load": ["--demands", "6", "--repeats", "2"],
+    "under_load": ["--quick"],
+    "robustness": ["--quick"],
     "where_it_pays": ["--points", "4"],
     "benchmark": ["--quick"],
 }

@@ -92,7 +92,7 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
         return None, None
     difference, shares = ours.value - theirs.value, [_influence(ours), _influence(theirs)]
     fewest = min(map(len, shares))
-    independent = min(ours.independent, theirs.independent)  # fewer than the trials, where they replay one log
+    independent = min(ours.independent or fewest, theirs.independent or fewest)  # fewer, where trials replay one log
     if independent < 2 or (ours.steady and theirs.steady):
         return difference, None
     variance = sum(share.var(ddof=1) / len(share) for share in shares)

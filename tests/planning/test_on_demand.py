@@ -37,8 +37,11 @@ def test_a_lone_sessions_predictions_are_exact(keys):
     session, trials = plan["d3"], qn.simulate(plan, trials=20_000, trace=0).trials.query("schedule == 'planned'")
     assert not session.shortfall_is_bound
     assert plausible((~(trials.finish_time <= session.end)).sum(), len(trials), session.shortfall_probability)
-    assert mean_agrees(trials.session_time, session.expected_session_time)
-    assert plausible((trials.session_time <= session.session_time_quantile(0.3)).sum(), len(trials), 0.3)
+    if "expiry" in keys:  # the PGA that is cut at its end would count
+        assert (session.expected_session_time, session.session_time_quantile(0.3)) == (None, None)
+    else:
+        assert mean_agrees(trials.session_time, session.expected_session_time)
+        assert plausible((trials.session_time <= session.session_time_quantile(0.3)).sum(), len(trials), 0.3)
     assert trials.completed.all() == ("expiry" in keys)  # it carries on past its end only if it has an expiry
 
 

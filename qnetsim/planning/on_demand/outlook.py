@@ -1,6 +1,5 @@
 """The fate of a session on demand, worked out from the finished plan alone."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +11,8 @@ from qnetsim.analytic.packet_sum import Curve
 from qnetsim.planning.on_demand.work import Source, Work
 from qnetsim.planning.resources import meeting, resources_of
 from qnetsim.planning.session_plan import SessionPlan
+
+_NEGLIGIBLE = 1e-4  # of a session's span, as an error in its mean time
 
 
 class Spans:
@@ -111,17 +112,24 @@ class OnDemandOutlook:
         """The session time of one that is stopped."""
         return float(self.spans.deadline[self.index]) - self.planned.start
 
-    def mean_time(self, *, capped: bool = True) -> float | None:
-        cap = self._cap - self._fixed if capped else math.inf
-        return self._curve(0).capped_mean(cap) + self._fixed if self.exact else None
+    @cached_property
+    def _times_known(self) -> bool:
+        """A session that carries on past its end loses the PGA that is cut there. The sum leaves that out."""
+        planned = self.planned
+        lost = planned.session.service_error * (planned.law.mean + self.spans.control_delay)
+        stops = (planned.session.expiry or planned.end) <= planned.end
+        return self.exact and (stops or lost < _NEGLIGIBLE * (planned.end - planned.start))
+
+    def mean_time(self) -> float | None:
+        return self._curve(0).capped_mean(self._cap - self._fixed) + self._fixed if self._times_known else None
 
     def time_cdf(self, time: float) -> float | None:
-        if not self.exact:
+        if not self._times_known:
             return None
         return 1.0 if time >= self._cap else 1 - self._curve(0).tail(time - self._fixed)
 
     def time_quantile(self, share: float) -> float | None:
-        if not self.exact:
+        if not self._times_known:
             return None
         curve = self.work.curve(min(1 - share, self.planned.session.service_error), 0)
         return min(curve.quantile(share) + self._fixed, self._cap)
