@@ -17,6 +17,7 @@ from qnetsim.scenario.attempts import SLACK, attempts_in_window
 # The third window is summed attempt by attempt while that takes few steps; a longer one is smooth enough to fit.
 _MOST_SUMMED, _MOST_STEPS = 256, 250_000
 _BATCH = 200_000  # table entries at a time, which keeps them in the processor's cache
+_FEW_DIGITS = 1e-3  # a complement below this is computed for itself, which is several times slower
 _STRIPS = 128  # a mean sums each window in this many strips, which is within about 1e-6
 _FIRST_FEW = 48  # a sketch holds each of the earliest packet times, as the law may leap at any of them
 
@@ -127,7 +128,11 @@ class ClockedLaw(ScanLaw):
         return np.exp(np.cumsum(factors, axis=-1) - np.maximum(column - counts, 0) * self._per_attempt)
 
     def _first(self, part: Floats) -> Floats:
-        return hazard_from_chances(*_enough(self.links, self.chance, np.rint(part * self.width)))
+        distinct, where = np.unique(np.rint(part * self.width), return_inverse=True)
+        some = _enough(self.links, self.chance, distinct)
+        none, likely = 1 - some, some > 1 - _FEW_DIGITS
+        none[likely] = special.betaincc(self.links, distinct[likely] - self.links + 1, self.chance)
+        return hazard_from_chances(some, none)[where]
 
     def _second(self, part: Floats) -> Floats:
         distinct, where = np.unique(np.rint(part * self.width), return_inverse=True)
@@ -138,12 +143,12 @@ class ClockedLaw(ScanLaw):
         """The argument of ``scan.second_window``, with binomial counts in the outer and middle stretches."""
         links, middle = self.links, self.width - outer
         mass, below, summed = scan.running_sums(self._mass(links + 1, outer), 1)  # column i holds the count i − 1
-        at_least = np.cumsum(mass[:, :1:-1], axis=1)[:, ::-1] + _enough(links + 1, self.chance, outer)[0][:, None]
+        at_least = np.cumsum(mass[:, :1:-1], axis=1)[:, ::-1] + _enough(links + 1, self.chance, outer)[:, None]
         fewer, crossing = below[:, 1:-1], mass[:, 2:] * summed[:, :-2]
         weights = self._mass(links, middle)[:, ::-1]
         none = (weights * (fewer**2 - crossing)).sum(axis=1)
         some = (weights * (at_least * (1 + fewer) + crossing)).sum(axis=1)
-        return hazard_from_chances(some + _enough(links, self.chance, middle)[0], none)
+        return hazard_from_chances(some + _enough(links, self.chance, middle), none)
 
     def _whole_windows(self, windows: int) -> tuple[float, float]:
         mass, last_mass = self._mass(windows * self.links + 1, np.array([self.width, self.width - 1]))
@@ -181,15 +186,14 @@ class ClockedLaw(ScanLaw):
         return super()._third_error if self._summed_third is None else 0.0
 
 
-def _enough(successes: int, chance: float, attempts: Floats) -> tuple[Floats, Floats]:
-    """The chances of so many successes or more, and of fewer."""
+def _enough(successes: int, chance: float, attempts: Floats) -> Floats:
+    """The chance of so many successes or more."""
     spare = np.maximum(attempts - successes, 0) + 1
-    some, none = special.betainc(successes, spare, chance), special.betaincc(successes, spare, chance)
-    return np.where(attempts < successes, 0.0, some), np.where(attempts < successes, 1.0, none)
+    return np.where(attempts < successes, 0.0, special.betainc(successes, spare, chance))
 
 
 def partial_wait(successes: int, chance: float, most: float) -> float:
     """E[K · 1(K ≤ most)], where attempt K brings the last of so many successes."""
     if (most - successes) * chance > 10 * successes + 1000:  # as good as certain, and too large for scipy
         return successes / chance
-    return successes / chance * float(_enough(successes + 1, chance, np.array(most + 1))[0])
+    return successes / chance * float(_enough(successes + 1, chance, np.array(most + 1)))

@@ -25,6 +25,8 @@ _CANCELLING = 7.0  # a circle inside the saddle point may cancel e^7 of precisio
 _FIRST_POINTS = 20  # on a circle; the terms of a normal law are negligible after about 12
 _CIRCLE_DRIFT, _CUMULANT_DRIFT = 1e-7, 1e-2  # the cumulants only choose the circle
 _FINEST_CHANGE = 1e-13  # from one packet to the next; less is rounding noise
+_STEPS_A_CELL = 12  # stepping is cheaper than squaring the matrix for up to about this many packets a cell
+_TRIAL_STEPS, _STEPS_A_CHECK = 200, 6  # most chains settle within the first; checking that costs about one step
 _TIE = 1e-6  # times on a lattice that differ by less than this share of its spacing are equal
 _NEGLIGIBLE = -110.0  # the logarithm of a probability that counts as 0
 
@@ -177,10 +179,9 @@ class ResumeCompletion(Completion):
         scales, cells = np.log(first), np.tile(self._fresh, (len(logs), 1)).astype(logs.dtype)
         left, around = self.timing.instances - 1, np.iscomplexobj(logs)
         live = np.arange(len(logs))
-        # Stepping is cheaper than squaring the matrix for up to about this many packets.
-        affordable = left if left < 12 * len(self._fresh) else 200
+        affordable = left if left < _STEPS_A_CELL * len(self._fresh) else min(left, _TRIAL_STEPS)
         while len(live) and affordable:
-            steps = min(affordable, 6)
+            steps = min(affordable, _STEPS_A_CHECK)
             current, own_lift, own_retry = cells[live], lift[live], retry[live]
             for _ in range(steps):
                 lifted = current * own_lift

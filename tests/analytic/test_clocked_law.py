@@ -7,6 +7,8 @@ from scipy import stats
 
 import qnetsim as qn
 from qnetsim.analytic.clocked_law import ClockedLaw
+from qnetsim.analytic.completion import Timing
+from qnetsim.analytic.policies import completion
 from qnetsim.planning.links import law_for
 
 PERIOD = 0.01
@@ -90,3 +92,19 @@ def test_law_is_a_distribution_with_a_faithful_sketch(links, exponent, room):
     assert law.shifted_hazard(3.5 * PERIOD * width, -1) >= law.hazard(2 * PERIOD * width)
     useful = (hazards > 1e-2) & (hazards < 20)
     assert law.rough_hazard(times[useful]) == pytest.approx(hazards[useful], rel=0.02)
+
+
+@pytest.mark.parametrize("instances", [5, 60, 400])
+def test_resume_on_a_lattice_equals_a_walk_through_the_pgas(instances):
+    # PGAs of three attempts, and two attempts of local work: the nodes miss 0, 1 or 2 attempts of the next PGA.
+    chance, pgas = 0.8, round(1.2 * instances)
+    state = np.zeros((instances, 3))  # packets counted, attempts missed
+    state[0, 0] = 1
+    for _ in range(pgas):
+        before, state = state, np.zeros_like(state)
+        for missed in range(3):
+            state[:, 0] += before[:, missed] * (1 - chance) ** (3 - missed)
+            for attempt in range(missed, 3):
+                state[1:, attempt] += before[:-1, missed] * chance * (1 - chance) ** (attempt - missed)
+    law = completion(clocked(chance, 1, 1), Timing(0.03, 0.03, 0.02, instances), "resume")
+    assert law.shortfall(pgas) == pytest.approx(state.sum(), rel=1e-5)
