@@ -113,7 +113,7 @@ class GroupingSearch:
     def _arranged(self, groups: Iterable[Iterable[Demand]]) -> Grouping:
         """The groups in their best order, without the sessions that would be late."""
         grouping = min(self._orders(groups), key=self._score)
-        while -self._score(grouping).unserved < sum(map(len, grouping)):
+        while -self._score(grouping).minus_admitted < sum(map(len, grouping)):
             in_time = self.judge.ends(grouping)
             late = sorted((d for group in grouping for d in group if d not in in_time), key=work)
             # Leaving out the larger half shortens the cycles, which may save the rest.

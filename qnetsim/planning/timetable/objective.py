@@ -19,16 +19,16 @@ _NOISE = 1e-9  # a smaller gain is rounding
 class Score(NamedTuple):
     """Less is better: first more demands admitted, then the objective. Times count from the decision."""
 
-    unserved: int  # minus the number admitted
+    minus_admitted: int
     cost: float  # the objective, with the weight that settles near ties
     value: float  # the objective alone
 
     def beats(self, other: "Score") -> bool:
-        return (self.unserved, self.cost * (1 + _NOISE)) < (other.unserved, other.cost)
+        return (self.minus_admitted, self.cost * (1 + _NOISE)) < (other.minus_admitted, other.cost)
 
     def is_behind(self, other: "Score", tolerance: float = 1.0) -> bool:
         """Whether it is worse on the objective alone, by more than a factor ``tolerance``."""
-        return (self.unserved, self.value) > (other.unserved, other.value * tolerance)
+        return (self.minus_admitted, self.value) > (other.minus_admitted, other.value * tolerance)
 
 
 def score(ends: Mapping[Demand, float], objective: str) -> Score:

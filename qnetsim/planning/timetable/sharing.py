@@ -1,4 +1,4 @@
-"""The guaranteed way to serve the demands of one decision: in the cycles, and on the routes, that suit the objective.
+"""The guaranteed way to serve the demands of one decision: in the cycles and on the routes that suit the objective.
 
 A few demands are put in groups (``grouping``). Many are also tried in a rolling cycle (``rolling``).
 Either way, the result is then held against the two plain ways, one cycle and one after another,
