@@ -39,10 +39,12 @@ _NAMES_BY_MODULE = {
     "studies.validate": "Check Validation validate",
     "views.comparison_plot": "plot_comparison",
     "views.fit_plot": "plot_fit",
+    "views.gantt": "plot_gantt",
     "views.network_map": "plot_network",
     "views.paper": "reproduce",
     "views.paper_figures": "plot_ingress plot_packet_times plot_violation_surface",
     "views.plan_figures": "plot_session_times plot_strategies plot_tradeoff",
+    "views.progress_plot": "plot_progress",
     "views.report": "report",
     "views.sweep_plot": "plot_sweep",
     "views.timeline": "plot_timeline",
@@ -93,6 +95,7 @@ if TYPE_CHECKING:
     from qnetsim.studies.validate import validate as validate
     from qnetsim.views.comparison_plot import plot_comparison as plot_comparison
     from qnetsim.views.fit_plot import plot_fit as plot_fit
+    from qnetsim.views.gantt import plot_gantt as plot_gantt
     from qnetsim.views.network_map import plot_network as plot_network
     from qnetsim.views.paper import reproduce as reproduce
     from qnetsim.views.paper_figures import plot_ingress as plot_ingress
@@ -101,6 +104,7 @@ if TYPE_CHECKING:
     from qnetsim.views.plan_figures import plot_session_times as plot_session_times
     from qnetsim.views.plan_figures import plot_strategies as plot_strategies
     from qnetsim.views.plan_figures import plot_tradeoff as plot_tradeoff
+    from qnetsim.views.progress_plot import plot_progress as plot_progress
     from qnetsim.views.report import report as report
     from qnetsim.views.sweep_plot import plot_sweep as plot_sweep
     from qnetsim.views.timeline import plot_timeline as plot_timeline

@@ -6,8 +6,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 from helpers import ROOT, cli
+from IPython.core.formatters import HTMLFormatter
+from IPython.core.interactiveshell import InteractiveShell
+from traitlets.config import Config
 
 import qnetsim as qn
 from qnetsim import limits
@@ -46,6 +50,18 @@ def test_scripts_run(script):
     result = subprocess.run([sys.executable, script, *SMALL.get(script.stem, [])], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
     assert re.search(r"\d", result.stdout)
+
+
+def test_the_notebook_runs_and_shows_tables():
+    notebook = nbformat.read(ROOT / "analysis" / "tour.ipynb", as_version=4)
+    nbformat.validate(notebook)
+    shell, shown = InteractiveShell(config=Config({"HistoryManager": {"enabled": False}}), ipython_dir="."), set()
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        result = shell.run_cell(cell.source)
+        result.raise_error()
+        if "<table" in (HTMLFormatter()(result.result) or ""):
+            shown.add(type(result.result))
+    assert shown == {qn.Fit, qn.Plan, qn.Run, qn.Validation, qn.Comparison}
 
 
 def test_the_readme_shows_real_output():

@@ -22,6 +22,7 @@ from qnetsim.progress import progress_bar
 from qnetsim.records import files
 from qnetsim.records.activity import activity
 from qnetsim.records.files import AnyPath
+from qnetsim.records.lateness import Outcomes
 from qnetsim.records.logs import LOG_FILES, kept_logs, write_log
 from qnetsim.records.parquet import TRIAL_SCHEMA, event_writer, write_table
 from qnetsim.records.perfetto import write_perfetto
@@ -45,7 +46,7 @@ class Run(Displayed):
     """What ``simulate`` and ``load_run`` return.
 
     ``trials`` has a row per schedule, trial and simulated session. Wherever a ``trial`` is asked
-    for, ``"worst"`` picks the shortest-served one or, if none fell short, the slowest.
+    for, ``"worst"`` picks the shortest-served one or, if none fell short, the latest.
     """
 
     def __init__(
@@ -174,11 +175,7 @@ class Run(Displayed):
 
     def _number(self, trial: object) -> int:
         if isinstance(trial, str) and fields.word(trial) == "worst":
-            planned = self.trials[(self.trials.schedule == "planned") & self.trials.admitted]
-            instances = planned.session.map({session.name: session.instances for session in self.scenario.sessions})
-            slowness = planned.session_time / planned.groupby("session").session_time.transform("mean")
-            order = np.lexsort((-slowness, planned.packets / instances.astype(float)))
-            return int(planned.trial.iloc[order[0]]) if len(order) else 0
+            return Outcomes(job_of(self, "planned"), self.trials, self._settings.trials).worst_trial()
         return fields.argument("trial", trial, fields.count(least=0, most=self._settings.trials - 1))
 
     def _replay(self, trials: Iterable[int], path: Path, *, progress: bool) -> int:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from qnetsim.cli.options import Csv, File, Force, Json, Latex, Objective, Policy, Scheduler, Strategy, text
+from qnetsim.cli.options import Csv, File, Force, Json, Latex, Objective, Plot, Policy, Scheduler, Strategy, text
 from qnetsim.cli.shared import check_outputs, finish, plan_file, save_tables, wrote
 
 
@@ -14,6 +14,7 @@ def plan(
     scheduler: Scheduler = None,
     objective: Objective = None,
     timetable: Annotated[Path | None, text(metavar="FILE", help="Write every reserved PGA (.csv or .parquet).")] = None,
+    plot: Plot = None,
     csv: Csv = None,
     latex: Latex = None,
     force: Force = False,
@@ -22,14 +23,20 @@ def plan(
     """Plan a scenario, with no simulation."""
     from qnetsim.views.tables.plan import plan_tables
 
-    check_outputs(timetable, csv, latex, force=force)
+    check_outputs(timetable, plot, csv, latex, force=force)
     if timetable:
         from qnetsim.records.exports import check_timetable_file, write_timetable
 
         check_timetable_file(timetable, force=force)
+    if plot:
+        from qnetsim.views import gantt, style
+
+        style.check_image(plot, force=force)
     result = plan_file(file, strategy, policy, scheduler, objective)
     if timetable:
         write_timetable(result, timetable, force=force)
+    if plot:
+        style.save(gantt.draw_gantt(result, style.new_axes(), resize=True), plot, force=force)
     save_tables(csv, result.to_frame, latex, lambda: plan_tables(result), force=force)
-    lines = wrote(timetable, csv, latex)
+    lines = wrote(timetable, plot, csv, latex)
     finish(result.to_dict, lambda: plan_tables(result), *lines, as_json=as_json, failed=bool(result.refused))
