@@ -23,6 +23,11 @@ def compiled(function: Function) -> Function:
     return dispatcher
 
 
+def internal(function: Function) -> Function:
+    """A step of a compiled function. Never call it from Python: it has no way in, which is slow to compile."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
 def inlined(function: Function) -> Function:
-    """Compile into each caller."""
+    """Compile afresh in each caller, with the caller's constants. Best for a few lines within a vector loop."""
     return numba.njit(inline="always", **_OPTIONS)(function)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetsim.simulation.jit import compiled, inlined
+from qnetsim.simulation.jit import compiled, inlined, internal
 
 LANES = 32
 STATE_WORDS = 4 * LANES
@@ -25,7 +25,9 @@ Gaps = NDArray[np.float64]
 
 _U = np.uint64
 _ONE_BITS = _U(0x3FF0000000000000)
-_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_ROOT_HALF_BITS = _U(0x3FE6A09E667F3BCD)
+_FRACTION_BITS = _U(2**52 - 1)
+_INTEGER_BITS = _U(0x4330000000000000)  # of 2^52, whose fraction counts in ones
 _LN2 = 0.6931471805599453
 
 
@@ -43,15 +45,39 @@ def _scramble(word: np.uint64, lane: int) -> np.uint64:
     return word ^ (word >> _U(31))
 
 
-@inlined
-def _advance(state: State, lane: int) -> np.uint64:
-    a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
+@internal
+def _advance(state: State, lane: int, lanes: int) -> float:
+    """Step one of so many generators, and return its output as a number strictly between 0 and 1."""
+    a, b, c, counter = state[lane], state[lanes + lane], state[2 * lanes + lane], state[3 * lanes + lane]
     output = a + b + counter
     state[lane] = b ^ (b >> _U(11))
-    state[LANES + lane] = c + (c << _U(3))
-    state[2 * LANES + lane] = ((c << _U(24)) | (c >> _U(40))) + output
-    state[3 * LANES + lane] = counter + _U(1)
-    return output
+    state[lanes + lane] = c + (c << _U(3))
+    state[2 * lanes + lane] = ((c << _U(24)) | (c >> _U(40))) + output
+    state[3 * lanes + lane] = counter + _U(1)
+    return _between_0_and_1(output)
+
+
+@inlined
+def _between_0_and_1(word: np.uint64) -> float:
+    return _U((word >> _U(12)) | _ONE_BITS).view(np.float64) - (1 - 2.0**-53)
+
+
+@internal
+def _split(u: float) -> tuple[float, float]:
+    """u = 2^power · mantissa with the mantissa near 1. Returns −power · ln 2, and x with ln mantissa = 2·artanh x."""
+    bits = _U(np.float64(u).view(np.uint64) + (_ONE_BITS - _ROOT_HALF_BITS))
+    halvings = (2.0**52 + 1023) - _U((bits >> _U(52)) | _INTEGER_BITS).view(np.float64)
+    mantissa = _U((bits & _FRACTION_BITS) + _ROOT_HALF_BITS).view(np.float64)
+    return halvings * _LN2, (mantissa - 1) / (mantissa + 1)
+
+
+@internal
+def _twice_artanh(x: float) -> float:
+    y = x * x
+    z = y * y
+    even = 2 + z * (2 / 5 + z * (2 / 9 + z * (2 / 13 + z * (2 / 17))))
+    odd = 2 / 3 + z * (2 / 7 + z * (2 / 11 + z * (2 / 15 + z * (2 / 19))))
+    return x * (even + y * odd)
 
 
 @compiled
@@ -63,7 +89,7 @@ def seed_state(state: State, seed: int, trial: int, key: int) -> None:
         state[3 * LANES + lane] = _U(lane) << _U(56)
     for _ in range(18):  # until every bit of the state depends on all three words
         for lane in range(LANES):
-            _advance(state, lane)
+            _advance(state, lane, LANES)
 
 
 @compiled
@@ -72,31 +98,42 @@ def fill(state: State, gaps: Gaps) -> None:
     for first in range(0, len(gaps), LANES):
         row = gaps[first : first + LANES]
         for lane in range(len(row)):
-            row[lane] = _U((_advance(state, lane) >> _U(12)) | _ONE_BITS).view(np.float64)
+            row[lane] = _advance(state, lane, LANES)
     for index in range(len(gaps)):
-        # u = 2^power · mantissa with the mantissa near 1, whose logarithm is 2·artanh(x).
-        bits = np.float64(gaps[index] - (1 - 2.0**-53)).view(np.int64)
-        power = (bits - _ROOT_HALF_BITS) >> 52
-        mantissa = np.int64(bits - (power << 52)).view(np.float64)
-        x = (mantissa - 1) / (mantissa + 1)
-        y = x * x
-        z = y * y
-        even = 2 + z * (2 / 5 + z * (2 / 9 + z * (2 / 13 + z * (2 / 17))))
-        odd = 2 / 3 + z * (2 / 7 + z * (2 / 11 + z * (2 / 15 + z * (2 / 19))))
-        gaps[index] = np.float64(np.int32(-power)) * _LN2 - x * (even + y * odd)
+        whole, x = _split(gaps[index])
+        gaps[index] = whole - _twice_artanh(x)
+
+
+@inlined
+def fill_across(state: State, gaps: Gaps, spare: Gaps) -> None:
+    """One gap from each of many generators. Two short loops keep the processor busier than one long one."""
+    for lane in range(len(gaps)):
+        gaps[lane], spare[lane] = _split(_advance(state, lane, len(gaps)))
+    for lane in range(len(gaps)):
+        gaps[lane] -= _twice_artanh(spare[lane])
+
+
+@internal
+def side_stream(seed: int, trial: int, key: int) -> np.uint64:
+    """Names a stream of uniform numbers. They are hashes, so they leave the gaps as they are."""
+    return _scramble(_scramble(_scramble(_U(seed), 1) ^ _U(trial), 2) ^ _U(key), 3)
+
+
+@internal
+def side_draw(stream: np.uint64, count: int) -> float:
+    return _between_0_and_1(_scramble(stream ^ _U(count), 4))
 
 
 @compiled
 def uniform(seed: int, trial: int, key: int, count: int) -> float:
-    """Number ``count`` of a side stream, strictly between 0 and 1. It is a hash, so it leaves the gaps as they are."""
-    word = _scramble(_scramble(_scramble(_scramble(_U(seed), 1) ^ _U(trial), 2) ^ _U(key), 3) ^ _U(count), 4)
-    return ((word >> _U(12)) + 0.5) * 2.0**-52
+    """Number ``count`` of a side stream, strictly between 0 and 1."""
+    return side_draw(side_stream(seed, trial, key), count)
 
 
 @compiled
 def _fill_with_luck(seed: int, first_trial: int, key: int, luck: Gaps) -> None:
     for index in range(len(luck)):
-        luck[index] = uniform(seed, first_trial + index, key, 0)
+        luck[index] = side_draw(side_stream(seed, first_trial + index, key), 0)
 
 
 def luck_of(seed: int, trials: range) -> Gaps:

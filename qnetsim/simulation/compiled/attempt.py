@@ -6,11 +6,11 @@ import numpy as np
 
 from qnetsim.scenario.attempts import SLACK
 from qnetsim.simulation.compiled.sessions import ENDS, TAKEN, Flag, Streams
-from qnetsim.simulation.jit import compiled, inlined
-from qnetsim.simulation.links.link import CLOCKED, POISSON
+from qnetsim.simulation.jit import compiled, inlined, internal
+from qnetsim.simulation.links.link import CLOCKED, LOGGED, POISSON
 from qnetsim.simulation.links.logged import AHEAD
 from qnetsim.simulation.outcomes import Records
-from qnetsim.simulation.stream import BLOCK, Gaps, State, fill, seed_state, uniform
+from qnetsim.simulation.stream import BLOCK, Gaps, State, fill, seed_state, side_draw, side_stream
 
 
 @inlined
@@ -19,6 +19,7 @@ def _run_from_every_gap(session: Any, buffer: Gaps, depth: int) -> None:
 
     Short PGAs cost mostly a mispredicted exit from their loop. This does several times the
     arithmetic, but in vector registers and without a branch, and then each PGA is one look-up.
+    It serves where ``lockstep`` cannot: for a few trials, and for sessions that share end nodes.
     """
     mean_gap, window, duration, back = session.condition, session.window, session.duration, session.links - 1
     for first in range(BLOCK):
@@ -43,14 +44,14 @@ def _look_ahead(session: Any, buffer: Gaps) -> None:
 
 
 @inlined
-def _fills_window(session: Any, ring: Gaps, count: int, stamp: float) -> bool:
-    """Keep link number ``count`` of a PGA, and say whether it completes a packet."""
-    mask, back = len(ring) - 1, session.links - 1
+def _fills_window(ring: Gaps, count: int, stamp: float, back: int, window: float) -> bool:
+    """Keep link number ``count`` of a PGA, and say whether it makes a packet with the ``back`` before it."""
+    mask = len(ring) - 1
     ring[np.uint64(count & mask)] = stamp
-    return (count >= back) & (stamp - ring[np.uint64((count - back) & mask)] < session.window)
+    return (count >= back) & (stamp - ring[np.uint64((count - back) & mask)] < window)
 
 
-@inlined
+@internal
 def _poisson(
     session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, time: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
@@ -61,7 +62,7 @@ def _poisson(
         if taken:
             session.drawn, time = drawn + taken, buffer[np.uint64(ENDS + drawn)]
             return time < duration, time, taken
-    count = 0
+    count, back, window = 0, session.links - 1, session.window
     while True:
         if drawn == BLOCK:
             if stop[0]:
@@ -73,19 +74,19 @@ def _poisson(
         time += buffer[np.uint64(drawn)] * mean_gap
         drawn += 1
         over = (time >= duration) | (start + time > limit)
-        full = _fills_window(session, ring, count, time)
+        full = _fills_window(ring, count, time, back, window)
         count += 1
         if over | full:
             session.drawn = drawn
             return not over, time, count
 
 
-@compiled
+@internal
 def _clocked(
     session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, joined: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
     last = np.floor((session.duration - joined) / session.period * (1 + SLACK))
-    attempt, count, drawn = 0.0, 0, session.drawn
+    attempt, count, drawn, back, window = 0.0, 0, session.drawn, session.links - 1, session.window
     while True:
         if drawn == BLOCK:
             if stop[0]:
@@ -96,36 +97,52 @@ def _clocked(
         drawn += 1
         time = min(joined + attempt * session.period, session.duration)
         over = (attempt > last) | (start + time > limit)
-        full = _fills_window(session, ring, count, attempt)
+        full = _fills_window(ring, count, attempt, back, window)
         count += 1
         if over | full:
             session.drawn = drawn
             return not over, time, count
 
 
-@compiled
+@internal
+def _next_in_log(session: Any, table: Gaps, time: float) -> int:
+    """The first entry after ``time``. It is seldom far past the last PGA's, so the search strides on from there."""
+    low, high, stride = session.table_from, session.table_to, 8
+    if table[np.uint64(session.drawn)] <= time:
+        low = session.drawn
+    elif session.drawn > low and table[np.uint64(session.drawn - 1)] <= time:
+        return session.drawn
+    while low + stride < high and table[np.uint64(low + stride)] <= time:
+        low, stride = low + stride, 2 * stride
+    size = min(stride, high - low)
+    while size > 1:
+        half = size >> 1
+        low += half * (table[np.uint64(low + half)] <= time)
+        size -= half
+    return low + (table[np.uint64(low)] <= time)
+
+
+@internal
 def _logged(
     session: Any, table: Gaps, ring: Gaps, start: float, joined: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
     position = (session.condition + (start + joined)) * AHEAD
     lap = np.floor(position / session.live_time)
-    index, high, within = session.table_from, session.table_to, position - lap * session.live_time
-    while index < high:
-        middle = (index + high) // 2
-        index, high = (middle + 1, high) if table[middle] <= within else (index, middle)
-    count = 0
+    index, count = _next_in_log(session, table, position - lap * session.live_time), 0
+    back, window = session.links - 1, session.window
     while True:
         if index == session.table_to:
             lap, index = lap + 1, session.table_from
-        time = ((lap * session.live_time - session.condition) - start) + table[index]
+        time = ((lap * session.live_time - session.condition) - start) + table[np.uint64(index)]
         over = (time >= session.duration) | (start + time > limit) | stop[0]
-        full = _fills_window(session, ring, count, time)
+        full = _fills_window(ring, count, time, back, window)
         index, count = index + 1, count + 1
         if over | full:
+            session.drawn = index - 1
             return not over, time, count
 
 
-@inlined
+@internal
 def attempt(
     session: Any, streams: Streams, index: int, start: float, joined: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
@@ -144,19 +161,21 @@ def attempt(
     return _logged(session, streams.table, streams.ring, start, joined, limit, stop)
 
 
-@inlined
-def locc_end(session: Any, seed: int, trial: int, pga: int, packet_time: float) -> float:
+@internal
+def locc_end(session: Any, pga: int, packet_time: float) -> float:
     busy = session.locc_shortest
     if session.locc_spread:
-        busy += session.locc_spread * uniform(seed, trial, session.key, pga)
+        busy += session.locc_spread * side_draw(session.side_stream, pga)
     return (packet_time + busy) * session.locc_factor - session.locc_lead
 
 
-@compiled
+@internal
 def begin_trial(sessions: Records, streams: Streams, conditions: Gaps, seed: int, trial: int) -> None:
     for index in range(len(sessions)):
-        seed_state(streams.states[index], seed, trial, sessions[index].key)
-        sessions[index].drawn, sessions[index].condition = BLOCK, conditions[index]
+        session = sessions[index]
+        seed_state(streams.states[index], seed, trial, session.key)
+        session.condition, session.side_stream = conditions[index], side_stream(seed, trial, session.key)
+        session.drawn = session.table_from if session.kind == LOGGED else BLOCK
 
 
 @compiled
@@ -167,6 +186,6 @@ def sample_pgas(
     begin_trial(sessions, streams, conditions, seed, trial)
     session = sessions[0]
     for index in range(len(times)):
-        start = session.live_time * uniform(seed, trial, session.key, index) if session.live_time else 0.0
+        start = session.live_time * side_draw(session.side_stream, index) if session.live_time else 0.0
         made, time, _ = attempt(session, streams, 0, start, 0.0, np.inf, stop)
         times[index] = time if made else np.inf

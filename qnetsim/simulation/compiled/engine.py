@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnetsim.planning.resources import connected
-from qnetsim.simulation.compiled import on_demand, queues, timetable
+from qnetsim.simulation.compiled import lockstep, on_demand, queues, timetable
 from qnetsim.simulation.compiled.attempt import sample_pgas
+from qnetsim.simulation.compiled.lanes import WIDTH
 from qnetsim.simulation.compiled.sessions import Flag, session_records, streams_for
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.stream import Gaps, luck_of
 from qnetsim.simulation.workers import Advance, Task, as_finished, worker_count
 
-_STEPS_PER_TASK = 4e6
+_STEPS_PER_TASK = 1e7  # some hundredths of a second
 _STEPS_TO_SEED = 300  # seeding a trial costs about as much as this many arrivals
 _SAMPLES_PER_STREAM = 20_000
 _FIRST_SAMPLE_STREAM = 2**62  # beyond every trial's number
@@ -26,14 +27,13 @@ class Twin(NamedTuple):
     """A built-in scheduler in the compiled engine."""
 
     meeting_places: Callable[[SessionSpec], Iterable[str]]  # sessions that share none of these run separately
-    order_of: Callable[[SessionSpec], float]
     scratch_for: Callable[[Job, Sequence[SessionSpec]], Any]
     run_trials: Callable[..., int]
 
 
 TWINS = {
-    "timetable": Twin(timetable.meeting_places, timetable.order_of, timetable.scratch_for, timetable.run_trials),
-    "on_demand": Twin(queues.meeting_places, queues.order_of, queues.scratch_for, on_demand.run_trials),
+    "timetable": Twin(timetable.meeting_places, timetable.scratch_for, timetable.run_trials),
+    "on_demand": Twin(queues.meeting_places, queues.scratch_for, on_demand.run_trials),
 }
 
 
@@ -42,22 +42,38 @@ class Cluster:
 
     def __init__(self, job: Job, columns: Sequence[int]) -> None:
         self._job, self._twin = job, TWINS[str(job.scheduler)]
-        self.columns = sorted(columns, key=lambda column: self._twin.order_of(job.sessions[column]))
+        self.columns = sorted(columns)
         self._specs = [job.sessions[column] for column in self.columns]
         self._records, self._table = session_records(self._specs)
         self._scratch = self._twin.scratch_for(job, self._specs)
+        self._rule = lockstep.rule_for(job, self._specs)
         self.steps = sum(sum(spec.work) for spec in self._specs)
 
     def run(self, trials: range, stop: Flag) -> tuple[Records, int]:
-        """Outcomes by trial and session, and the number of arrivals. Several threads may call this at once."""
-        outcomes, luck = np.zeros((len(trials), len(self._specs)), OUTCOME), luck_of(self._job.seed, trials)
-        conditions = np.column_stack([spec.link.conditions(luck) for spec in self._specs])
-        sessions, streams = self._records.copy(), streams_for(self._records, self._table)
-        scratch = type(self._scratch)(*(np.copy(p) if isinstance(p, np.ndarray) else p for p in self._scratch))
+        """Outcomes by trial and session, and about how many links arrived. Several threads may call this at once."""
         seed = self._job.seed
-        return outcomes, self._twin.run_trials(
-            sessions, streams, scratch, conditions, seed, trials.start, outcomes, stop
-        )
+        outcomes, luck = np.zeros((len(trials), len(self._specs)), OUTCOME), luck_of(seed, trials)
+        conditions = np.column_stack([spec.link.conditions(luck) for spec in self._specs])
+        arrivals, left = 0, [slice(0, len(trials))]
+        if self._rule and len(trials) >= lockstep.FEWEST_TRIALS:
+            arrivals = lockstep.run(self._records, self._rule, conditions, seed, trials.start, outcomes, stop)
+            left = [slice(row, row + 1) for row in np.flatnonzero(~outcomes["admitted"]).tolist()]
+        if left and not stop[0]:
+            scratch = type(self._scratch)(*(np.copy(p) if isinstance(p, np.ndarray) else p for p in self._scratch))
+            memory = self._records.copy(), streams_for(self._records, self._table), scratch
+            for rows in left:
+                first = trials.start + rows.start
+                arrivals += self._twin.run_trials(*memory, conditions[rows], seed, first, outcomes[rows], stop)
+        return outcomes, arrivals
+
+    def batches(self, trials: range, workers: int) -> Iterator[range]:
+        """Tasks that are short enough to share out evenly and to show progress. Those in lockstep fill its lanes."""
+        size = min(int(_STEPS_PER_TASK / (self.steps + _STEPS_TO_SEED)), math.ceil(len(trials) / (8 * workers)))
+        unit = WIDTH if self._rule and len(trials) >= WIDTH * workers else 1
+        size = max(size // unit, 1) * unit
+        # The last task also takes the trials that would not fill the lanes on their own.
+        firsts = range(0, max(len(trials) - min(unit, lockstep.FEWEST_TRIALS) + 1, 0), size)
+        return (trials[row : row + size if row != firsts[-1] else None] for row in firsts)
 
 
 def clusters(job: Job) -> Iterator[Cluster]:
@@ -74,15 +90,9 @@ def run_fast(job: Job, trials: int, workers: int, advance: Advance = lambda step
         outcomes[rows.start - first : rows.stop - first, cluster.columns] = cluster.run(rows, stop)[0]
         return cluster.steps * len(rows)
 
-    def tasks() -> Iterator[tuple[Cluster, range]]:
-        every = range(first, first + trials)
-        for cluster in clusters(job):
-            size = max(
-                1, min(int(_STEPS_PER_TASK / (cluster.steps + _STEPS_TO_SEED)), math.ceil(trials / (8 * workers)))
-            )
-            yield from ((cluster, every[row : row + size]) for row in range(0, trials, size))
-
-    _in_threads(work, tasks(), workers, advance)
+    every = range(first, first + trials)
+    tasks = ((cluster, rows) for cluster in clusters(job) for rows in cluster.batches(every, workers))
+    _in_threads(work, tasks, workers, advance)
     return outcomes
 
 

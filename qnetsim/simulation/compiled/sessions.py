@@ -13,16 +13,21 @@ from qnetsim.simulation.rounding import locc_allowance
 from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, stream_key
 
 Flag = NDArray[np.bool_]
-Indices = NDArray[np.int64]
+Indices = NDArray[np.uint32]  # unsigned, or each use would be checked for counting from the end
 
 # A session's buffer holds a block of gaps and, for a whole PGA begun at each, its end and the gaps it takes.
 _SPARE = 16  # room to look past the block's end, in whole cache lines
 ENDS, TAKEN, _BUFFER = BLOCK + _SPARE, 2 * BLOCK + _SPARE, 3 * BLOCK + _SPARE
 
-_TIMES = "condition window period live_time locc_shortest locc_spread locc_factor locc_lead start cycle duration"
-_COUNTS = "kind links instances pgas key first_node second_node table_from table_to drawn"
-# ``condition`` is set for each trial, and ``drawn`` counts the gaps used of the current block.
-SESSION = np.dtype([(name, "f8") for name in _TIMES.split()] + [(name, "i8") for name in _COUNTS.split()])
+_TIMES = "window period live_time locc_shortest locc_spread locc_factor locc_lead start cycle duration"
+_COUNTS = "kind links instances pgas key table_from table_to"
+SESSION = np.dtype(
+    [(name, "f8") for name in _TIMES.split()]
+    + [(name, "i8") for name in _COUNTS.split()]
+    + [("first_node", "u4"), ("second_node", "u4")]
+    # These are set for each trial. ``drawn`` is its place in the current block of gaps, or in its log.
+    + [("condition", "f8"), ("side_stream", "u8"), ("drawn", "i8")]
+)
 
 
 class Streams(NamedTuple):
@@ -43,18 +48,19 @@ def session_records(specs: Sequence[SessionSpec]) -> tuple[Records, Gaps]:
     for spec in specs:
         link, session, (cycle, duration, pgas) = spec.link, spec.session, spec.turns or (0.0, math.inf, 0)
         locc = *spec.locc, *locc_allowance(link.period, duration)
-        times = 0.0, link.window, link.period, link.live_time, *locc, spec.start, cycle, duration
-        counts = link.kind, session.links, session.instances, pgas, stream_key(spec.name), *map(nodes.get, spec.nodes)
-        rows.append((*times, *counts, first[id(link.table)], first[id(link.table)] + len(link.table), 0))
+        times = link.window, link.period, link.live_time, *locc, spec.start, cycle, duration
+        log = first[id(link.table)], first[id(link.table)] + len(link.table)
+        counts = link.kind, session.links, session.instances, pgas, stream_key(spec.name), *log
+        rows.append((*times, *counts, *map(nodes.get, spec.nodes), 0.0, 0, 0))
     return np.array(rows, SESSION), np.concatenate(list(tables.values()))
 
 
 def streams_for(sessions: Records, table: Gaps) -> Streams:
-    ring = _aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0]
-    return Streams(_aligned(len(sessions), STATE_WORDS).view(np.uint64), _aligned(len(sessions), _BUFFER), ring, table)
+    ring = aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0]
+    return Streams(aligned(len(sessions), STATE_WORDS).view(np.uint64), aligned(len(sessions), _BUFFER), ring, table)
 
 
-def _aligned(rows: int, columns: int) -> Gaps:
+def aligned(rows: int, columns: int) -> Gaps:
     """Zeros that start on a cache line, so that no vector load or store straddles two."""
     spare = np.zeros(rows * columns + 8)
     first = -spare.ctypes.data % 64 // 8

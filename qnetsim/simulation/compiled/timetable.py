@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from qnetsim.simulation.compiled import timers
 from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
 from qnetsim.simulation.compiled.sessions import Flag, Indices, Streams
-from qnetsim.simulation.jit import compiled, inlined
+from qnetsim.simulation.jit import compiled, internal
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.outcomes import Records
 from qnetsim.simulation.stream import Gaps
@@ -21,8 +21,7 @@ class Scratch(NamedTuple):
     """One thread's working memory: a row for each session, or for each node."""
 
     policy: int
-    order: Indices
-    next_start: Gaps
+    next_starts: Records  # timers
     busy_until: Gaps
     busy_for: Indices
 
@@ -31,31 +30,12 @@ def meeting_places(spec: SessionSpec) -> Sequence[str]:
     return spec.nodes
 
 
-def order_of(spec: SessionSpec) -> float:
-    """Sessions in order of start are already a heap."""
-    return spec.start
-
-
 def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
     size = len(specs)
-    by_node = np.empty(2 * size), np.zeros(2 * size, np.int64)
-    return Scratch(_POLICIES[str(job.policy)], np.empty(size, np.int64), np.empty(size), *by_node)
+    return Scratch(_POLICIES[str(job.policy)], timers.tree_for(size), np.empty(2 * size), np.zeros(2 * size, np.uint32))
 
 
-@inlined
-def _sink(order: NDArray[np.int64], size: int, next_start: Gaps) -> None:
-    """Restore a heap of sessions by next start, after its first entry changed."""
-    parent, child = 0, 1
-    while child < size:
-        if child + 1 < size and next_start[order[child + 1]] < next_start[order[child]]:
-            child += 1
-        if next_start[order[parent]] <= next_start[order[child]]:
-            return
-        order[parent], order[child] = order[child], order[parent]
-        parent, child = child, 2 * child + 1
-
-
-@compiled
+@internal
 def _preempt(sessions: Records, results: Records, scratch: Scratch, index: int, now: float) -> bool:
     """Discard the instances that keep a session's nodes busy, unless one is the last of its own session."""
     busy_until, busy_for = scratch.busy_until, scratch.busy_for
@@ -71,24 +51,17 @@ def _preempt(sessions: Records, results: Records, scratch: Scratch, index: int, 
     return True
 
 
-@inlined
+@internal
 def _take_turn(
-    sessions: Records,
-    results: Records,
-    streams: Streams,
-    scratch: Scratch,
-    seed: int,
-    trial: int,
-    index: int,
-    horizon: float,
-    stop: Flag,
+    sessions: Records, results: Records, streams: Streams, scratch: Scratch, index: int, horizon: float, stop: Flag
 ) -> int:
     """Run one session's PGAs until it is over or the next would start after ``horizon``. Returns the arrivals."""
     session, result, busy_until, policy = sessions[index], results[index], scratch.busy_until, scratch.policy
     first, second = session.first_node, session.second_node
     origin, cycle, duration = session.start, session.cycle, session.duration
     pgas, instances = session.pgas, session.instances
-    pga, packets, skipped, start = result.pgas_used, result.packets, result.skipped, scratch.next_start[index]
+    pga, packets, skipped = result.pgas_used, result.packets, result.skipped
+    start = origin + pga * cycle
     inherited = free_at = max(busy_until[first], busy_until[second])
     arrivals, time = 0, 0.0
     while (pga < pgas) & (packets < instances) & (start <= horizon) and not stop[0]:
@@ -110,7 +83,7 @@ def _take_turn(
             success = int(made)
             arrivals += count - 1 + success
             packets += success
-            free_at = max(free_at, locc_end(session, seed, trial, pga, start + time) * success)
+            free_at = max(free_at, locc_end(session, pga, start + time) * success)
         else:
             skipped += 1
         pga += 1
@@ -120,7 +93,7 @@ def _take_turn(
         scratch.busy_for[first] = scratch.busy_for[second] = index
     result.pgas_used, result.packets, result.skipped = pga, packets, skipped
     result.session_time = (pga - 1) * cycle + time if packets == instances else pgas * cycle
-    scratch.next_start[index] = start
+    timers.set_timer(scratch.next_starts, index, start if (pga < pgas) & (packets < instances) else np.inf)
     return arrivals
 
 
@@ -136,26 +109,19 @@ def run_trials(
     stop: Flag,
 ) -> int:
     """Fill ``outcomes[trial, session]``, and return the number of arrivals. Setting ``stop[0]`` abandons the work."""
-    order, next_start, arrivals = scratch.order, scratch.next_start, 0
+    next_starts, arrivals = scratch.next_starts, 0
     for row in range(len(outcomes)):
-        results, trial, active = outcomes[row], first_trial + row, len(sessions)
-        begin_trial(sessions, streams, conditions[row], seed, trial)
-        for index in range(active):
-            order[index], next_start[index] = index, sessions[index].start
+        results = outcomes[row]
+        begin_trial(sessions, streams, conditions[row], seed, first_trial + row)
+        for index in range(len(sessions)):
+            timers.set_timer(next_starts, index, sessions[index].start)
             scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = -1.0
             results[index].packets = results[index].pgas_used = results[index].skipped = 0
-        while active:
+        while timers.first_time(next_starts) < np.inf:
             if stop[0]:
                 return arrivals
-            index, horizon = order[0], np.inf
-            for child in range(1, min(active, 3)):
-                horizon = min(horizon, next_start[order[child]])
-            arrivals += _take_turn(sessions, results, streams, scratch, seed, trial, index, horizon, stop)
-            result, session = results[index], sessions[index]
-            if result.pgas_used == session.pgas or result.packets == session.instances:
-                active -= 1
-                order[0] = order[active]
-            _sink(order, active, next_start)
+            index = timers.first_session(next_starts)
+            arrivals += _take_turn(sessions, results, streams, scratch, index, timers.second_time(next_starts), stop)
         for index in range(len(sessions)):
             result, session = results[index], sessions[index]
             result.start_time, result.link_time, result.admitted = session.start, session.pgas * session.duration, True

@@ -1,0 +1,94 @@
+"""Trials of one session side by side, one in each lane: their memory, and how each takes in a link.
+
+Every lane takes one gap a step, whatever becomes of its PGA. So all share one place in their streams and in
+their rings of recent links, and a step is a loop over the lanes with no branch, which compiles to vector code.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from qnetsim.simulation.compiled.sessions import aligned
+from qnetsim.simulation.jit import inlined, internal
+from qnetsim.simulation.outcomes import Records
+from qnetsim.simulation.stream import LANES, STATE_WORDS, Gaps, seed_state, side_stream
+
+WIDTH = 32  # with fewer, the compiler unrolls the loops and does not vectorise them; more spill from the cache
+ROUND = LANES  # the steps in which each generator of a stream gives one gap
+NO_PACKET = -1.0
+
+# Counts are kept as floats, so that all of a step is one kind of vector.
+_OF_THE_LINK = (
+    "condition",
+    "stamp",  # of this PGA's last link: its time, or on a clocked link its attempt
+    "count",  # this PGA's links
+    "last",  # a stamp beyond this is past the PGA's end
+    "failed",  # the PGAs that ran out of time
+    "packet",  # the stamp of a packet that the scheduler has not yet heard of
+    "failed_before",  # ``failed`` when that packet came
+)
+_OF_THE_SCHEDULER = (
+    "joined",  # how far into this PGA the nodes joined it
+    "busy",  # the length of the next LOCC
+    "free_at",
+    "passed",  # the PGAs that made a packet or were skipped
+    "packets",
+    "skipped",
+    "last_pga",  # of the last packet
+    "last_time",
+    "link_time",
+)
+# One record, so that the compiler can see that no two of these overlap.
+_MEMORY = np.dtype(
+    [(name, "f8", WIDTH) for name in _OF_THE_LINK + _OF_THE_SCHEDULER]
+    + [("row", "i8", WIDTH), ("side_stream", "u8", WIDTH)]
+    + [("gaps", "f8", ROUND * WIDTH), ("spare", "f8", ROUND * WIDTH)]
+    + [("states", "u8", STATE_WORDS * WIDTH), ("seeded", "u8", STATE_WORDS)]
+)
+
+
+def memory_for(links: int) -> tuple[Records, Gaps]:
+    """One thread's lanes, and their ring: a row for each earlier link of a packet."""
+    return aligned(1, _MEMORY.itemsize // 8)[0].view(_MEMORY), aligned(max(links - 1, 1), WIDTH)
+
+
+@internal
+def begin_trial(session: Any, lanes: Any, lane: int, seed: int, trial: int) -> None:
+    seed_state(lanes.seeded, seed, trial, session.key)
+    for word in range(STATE_WORDS):
+        lanes.states[word * WIDTH + lane] = lanes.seeded[word]
+    lanes.side_stream[lane] = side_stream(seed, trial, session.key)
+    lanes.stamp[lane] = lanes.count[lane] = lanes.failed[lane] = lanes.failed_before[lane] = 0.0
+    lanes.joined[lane] = lanes.last_pga[lane] = lanes.last_time[lane] = 0.0
+    lanes.passed[lane] = lanes.packets[lane] = lanes.skipped[lane] = lanes.link_time[lane] = 0.0
+    lanes.packet[lane], lanes.busy[lane], lanes.free_at[lane] = NO_PACKET, session.locc_shortest, session.start
+
+
+@inlined
+def _take_link(session: Any, lanes: Any, step: int, earlier: Gaps, clocked: bool) -> None:
+    back = float(session.links - 1)
+    window = session.window if back else np.inf
+    for lane in range(WIDTH):
+        gap = lanes.gaps[np.uint64(step * WIDTH) + np.uint64(lane)] * lanes.condition[lane]
+        stamp = lanes.stamp[lane] + (max(np.ceil(gap), 1.0) if clocked else gap)
+        count, failed = lanes.count[lane], lanes.failed[lane]
+        packet, failed_before = lanes.packet[lane], lanes.failed_before[lane]
+        over = stamp > lanes.last[lane]
+        full = (count >= back) & (stamp - earlier[lane] < window)
+        made, ended = full & (not over), full | over
+        earlier[lane] = stamp
+        lanes.stamp[lane] = 0.0 if ended else stamp
+        lanes.count[lane] = 0.0 if ended else count + 1
+        lanes.failed[lane] = failed + (1.0 if over else 0.0)
+        # Both only grow, so a maximum keeps them. A choice would become a masked store, which some processors crawl at.
+        lanes.packet[lane] = max(packet, stamp if made else NO_PACKET)
+        lanes.failed_before[lane] = max(failed_before, failed if made else 0.0)
+
+
+@internal
+def take_link(session: Any, lanes: Any, step: int, earlier: Gaps) -> None:
+    """One gap for each lane. A PGA that ends is noted, and the next begins. ``earlier`` is the ring's oldest row."""
+    if session.period:
+        _take_link(session, lanes, step, earlier, True)
+    else:
+        _take_link(session, lanes, step, earlier, False)
