@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from qnetsim.simulation.cache import CodeCache
 
@@ -13,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # No fastmath: both engines, on every machine, must round each operation alike.
 # No Numba runtime: its reference counts on arrays would cost more than a short PGA, so callers allocate.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+
+# In compiled code, ``int`` leaves an unsigned number unsigned. A bare constant would compile its callee twice.
+signed = cast(Callable[[Any], int], np.int64)
 
 
 def compiled(function: Function) -> Function:

@@ -30,10 +30,10 @@ def lone():
     return make_job(planned(demand(2, instances=5), scheduler="on_demand"), "planned", 3)
 
 
-def rewritten(spec, *, end=None, turns=None, start=0.0, deadline=np.inf, rank=0, **keys):
+def rewritten(spec, *, end=0.0, turns=None, start=0.0, deadline=np.inf, rank=0, **keys):
     session = qn.Session(**{"name": "s", "service_error": 0.1} | keys)
     link = link_for(session, 10.0, keys.get("rate_uncertainty", 0.0))
-    plan = dataclasses.replace(spec.planned, end=end or 0.0, start=start, rank=rank)
+    plan = dataclasses.replace(spec.planned, end=end, start=start, rank=int(rank))
     nodes = keys.get("nodes", spec.nodes)
     return spec._replace(
         session=session, planned=plan, link=link, nodes=nodes, start=start, deadline=deadline, turns=turns
@@ -52,7 +52,7 @@ def random_job(lone, rng, kind, rule):
     keys = LINKS[kind] | {"links": links, "instances": instances, "window": time(packet, 1.5 * packet) + 0.05}
     keys |= {"min_separation": locc, "actual_min_separation": [0, locc + 0.1] if rng.random() < 0.3 else None}
     if rule == "on_demand":
-        end = start + instances * time(0.7 * packet + locc, 2 * packet + locc)
+        end = start + instances * time(0.5 * (packet + locc), 2 * packet + locc)
         spec = rewritten(lone.sessions[0], start=start, end=end, deadline=end + rng.choice([0, 1, 50]), **keys)
         return dataclasses.replace(lone, sessions=(spec,), control_delay=rng.choice([0, 0.1]))
     duration = time(packet, 2 * packet)

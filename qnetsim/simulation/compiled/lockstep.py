@@ -16,7 +16,7 @@ from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.scenario.attempts import SLACK
 from qnetsim.simulation.compiled.lanes import NO_PACKET, ROUND, WIDTH, begin_trial, memory_for, take_link
 from qnetsim.simulation.compiled.sessions import Flag
-from qnetsim.simulation.jit import compiled, inlined, internal
+from qnetsim.simulation.jit import compiled, inlined, internal, signed
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.links.link import CLOCKED, POISSON
 from qnetsim.simulation.outcomes import Records
@@ -82,7 +82,7 @@ def _time_packets(session: Any, lanes: Any) -> None:
 def _draw_locc_times(session: Any, lanes: Any) -> None:
     shortest, spread = session.locc_shortest, session.locc_spread
     for lane in range(WIDTH):
-        lanes.busy[lane] = shortest + spread * side_draw(lanes.side_stream[lane], np.int64(_pga_number(lanes, lane)))
+        lanes.busy[lane] = shortest + spread * side_draw(lanes.side_stream[lane], signed(_pga_number(lanes, lane)))
 
 
 @internal
@@ -203,7 +203,7 @@ def _run_trials(
 ) -> int:
     session, lanes = sessions[0], memory[0]
     begun = finished = arrivals = 0
-    oldest = np.int64(0)
+    oldest = signed(0)
     for lane in range(WIDTH):
         lanes.row[lane] = _EMPTY
     while finished < len(outcomes) and not stop[0]:

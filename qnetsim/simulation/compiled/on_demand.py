@@ -12,7 +12,7 @@ from qnetsim.simulation.compiled import heap, timers
 from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
 from qnetsim.simulation.compiled.queues import IS_OVERDUE, STARTS, Scratch
 from qnetsim.simulation.compiled.sessions import Flag, Streams
-from qnetsim.simulation.jit import compiled, internal
+from qnetsim.simulation.jit import compiled, internal, signed
 from qnetsim.simulation.outcomes import Records
 from qnetsim.simulation.stream import Gaps
 
@@ -35,10 +35,10 @@ def _update_queue(scratch: Scratch, index: int) -> None:
     if belongs == state.is_queued:
         return
     state.is_queued, queue = belongs, scratch.queues[state.queue]
-    items, before = scratch.queued[queue.first :], np.int64(queue.size)
+    items, before = scratch.queued[queue.first :], signed(queue.size)
     queue.size = size = before + 1 if belongs else before - 1
     # It joins at the end, or the one at the end takes its place.
-    moved, hole = (np.uint32(index), before) if belongs else (items[size], np.int64(state.queue_place))
+    moved, hole = (np.uint32(index), before) if belongs else (items[size], signed(state.queue_place))
     if hole < size:
         heap.settle(items, size, scratch.states, moved, hole)
     if min(before, size) == 0:
@@ -125,7 +125,7 @@ def _oldest_request(sessions: Records, scratch: Scratch) -> int:
     for word in range(len(scratch.sets)):
         bits = scratch.sets[word].open
         while bits:
-            index = np.int64(scratch.queued[scratch.queues[np.uint64(64 * word) + trailing_zeros(bits)].first])
+            index = signed(scratch.queued[scratch.queues[np.uint64(64 * word) + trailing_zeros(bits)].first])
             bits &= bits - _ONE
             since, session = scratch.states[index].ready_since, sessions[index]
             asked = max(since, max(scratch.busy_until[session.first_node], scratch.busy_until[session.second_node]))
@@ -202,7 +202,7 @@ def run_trials(
     """Fill ``outcomes[trial, session]``, and return the number of arrivals. Setting ``stop[0]`` abandons the work."""
     arrivals = 0
     for row in range(len(outcomes)):
-        results, unfinished, milestone = outcomes[row], len(sessions), np.int64(0)
+        results, unfinished, milestone = outcomes[row], len(sessions), signed(0)
         begin_trial(sessions, streams, conditions[row], seed, first_trial + row)
         _reset(results, scratch)
         while unfinished and not stop[0]:

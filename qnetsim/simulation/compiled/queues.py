@@ -71,9 +71,10 @@ def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
     masks["second_node"] = _overlaps(ends, [sorted(nodes)[1:] for nodes in ends])
 
     states, milestones = np.zeros(size, _STATE), []
+    states["queue"] = queues
     for index, spec in enumerate(specs):
         assert isinstance(spec.planned, SessionPlan)
-        states[index] = (spec.planned.rank, queues[index], *[0] * (len(_STATE) - 2))
+        states["planned_rank"][index] = spec.planned.rank
         milestones += [
             (spec.start, STARTS, index),
             (spec.planned.end, IS_OVERDUE, index),

@@ -6,7 +6,7 @@ Setting a timer replays its matches. Unlike in a heap they are known beforehand,
 
 import numpy as np
 
-from qnetsim.simulation.jit import inlined, internal
+from qnetsim.simulation.jit import inlined, internal, signed
 from qnetsim.simulation.outcomes import Records
 
 _ENTRY = np.dtype([("time", "f8"), ("session", "u8")])
@@ -38,7 +38,7 @@ def first_time(tree: Records) -> float:
 
 @inlined
 def first_session(tree: Records) -> int:
-    return np.int64(np.uint32(tree[1].session))
+    return signed(np.uint32(tree[1].session))
 
 
 @internal

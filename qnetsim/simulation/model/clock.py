@@ -56,7 +56,9 @@ class Clock(simpy.Environment):
 
         Returns the latest time at which a link is sure to come before that.
         """
-        early = end * EARLY if end * EARLY > self._now else self._now
+        early = end * EARLY
+        if early < self._now:
+            early = self._now
         heappush(self._queue, (early, PGA_ENDS, order, next(self._eid), self._approach, (end, order, action, subject)))
         return early
 

@@ -75,6 +75,8 @@ class Controller:
 
     def _time(self, time: float | None) -> float:
         now = self._clock._now
+        if type(time) is float and now < time < math.inf:
+            return time
         if time is None:
             return now
         if not isinstance(time, _NUMBER) or not now * _ROUNDING <= time < math.inf:

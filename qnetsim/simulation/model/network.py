@@ -18,7 +18,7 @@ from qnetsim.simulation.model.link_generator import LinkGenerator
 from qnetsim.simulation.model.occupancy import Occupancy
 from qnetsim.simulation.model.policies import Policy, join_late
 from qnetsim.simulation.model.recorder import Recorder
-from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.scheduler import Scheduler, overrides
 from qnetsim.simulation.model.state import Pga, SessionState
 from qnetsim.simulation.model.watchdog import Watchdog
 
@@ -37,7 +37,8 @@ class Network:
         self.control = Controller(self)
         self.watchdog = None if isinstance(job.scheduler, str) else Watchdog(clock, self.present)
         self._unfinished, self._announces = len(self.sessions), bool(job.decisions)
-        self._decision_due = type(scheduler).decide is Scheduler.decide  # one that never decides is never asked
+        self._decision_due = not overrides(scheduler, "decide")  # one that never decides is never asked
+        self._listens = overrides(scheduler, "decide", "on_packet", "on_pga_end", "on_node_free")
         for session in self.sessions:
             clock.call(session._spec.decided, when.DEMAND_ARRIVES, session._index, self._arrive, session)
 
@@ -133,15 +134,17 @@ class Network:
         until = self.generators[session._index].draws.locc_end(pga, offset)
         for node in session._nodes:
             node.consume(pga, until)
-            self.occupancy.set_busy(node.index)
+        self.occupancy.set_busy(session)
         if self.watchdog:
             self.watchdog.progress()
-        self.scheduler.on_packet(self.control, pga)
+        if self._listens:
+            self.scheduler.on_packet(self.control, pga)
         if pga.duration == math.inf:
             self._end(pga)
         if complete:
             self._leave(session)
-        self._changed()
+        if self._listens:
+            self._changed()
 
     def _end(self, pga: Pga) -> None:
         if not pga.outcome:
@@ -164,15 +167,17 @@ class Network:
         pga.outcome, pga.session.pga = outcome, None
         pga.session._link_time += self.clock._now - pga._held_from
         self.occupancy.release(pga)
-        self.scheduler.on_pga_end(self.control, pga)
-        self._changed()
+        if self._listens:
+            self.scheduler.on_pga_end(self.control, pga)
+            self._changed()
 
     # Telling the scheduler
 
     def _node_freed(self, node: EndNode) -> None:
         self.occupancy.set_free(node.index)
-        self.scheduler.on_node_free(self.control, node.name)
-        self._changed()
+        if self._listens:
+            self.scheduler.on_node_free(self.control, node.name)
+            self._changed()
 
     def wake_at(self, time: float, note: Any) -> None:
         self.clock.call(time, when.SCHEDULER_WAKES, 0, self._wake, note)

@@ -15,7 +15,8 @@ class Occupancy:
         self._sessions, self._taken = sessions, 0
         bit: dict[str, int] = {}
         self._route = [sum(1 << nodes + bit.setdefault(name, len(bit)) for name in s.resources) for s in sessions]
-        self._needs = [self._route[s._index] + sum(1 << node.index for node in s._nodes) for s in sessions]
+        self._ends = [sum(1 << node.index for node in s._nodes) for s in sessions]
+        self._needs = [route + ends for route, ends in zip(self._route, self._ends, strict=True)]
 
     def free(self, sessions: Iterable[SessionState]) -> list[SessionState]:
         taken, needs = self._taken, self._needs
@@ -31,8 +32,8 @@ class Occupancy:
     def release(self, pga: Pga) -> None:
         self._taken &= ~self._route[pga.session._index]
 
-    def set_busy(self, node: int) -> None:
-        self._taken |= 1 << node
+    def set_busy(self, session: SessionState) -> None:
+        self._taken |= self._ends[session._index]
 
     def set_free(self, node: int) -> None:
         self._taken &= ~(1 << node)

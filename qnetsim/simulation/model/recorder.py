@@ -15,9 +15,9 @@ if TYPE_CHECKING:
 Sink = Callable[[NDArray[np.float64]], None]
 
 _NONE = -1
-_ROW = struct.Struct("5d")  # time, session, node, PGA and event
+_ROW = np.dtype([("time", "f8"), ("numbers", "i8", 4)])  # of the session, node, PGA and event
 _BATCH_ROWS = 65_536
-_encode = _ROW.pack
+_encode = struct.Struct("d4q").pack
 
 
 class Recorder:
@@ -40,5 +40,6 @@ class Recorder:
 
     def flush(self) -> None:
         if self._sink and self._rows:
-            self._sink(np.frombuffer(b"".join(self._rows)).reshape(len(self._rows), -1))
+            rows = np.frombuffer(b"".join(self._rows), _ROW)
+            self._sink(np.column_stack([rows["time"], rows["numbers"]]))
         self._rows.clear()

@@ -41,6 +41,11 @@ class Scheduler:
         """The time asked for with ``control.wake_at(time, note)`` has come."""
 
 
+def overrides(scheduler: Scheduler, *methods: str) -> bool:
+    """Whether it has any of these methods of its own. The most frequent notices are sent only if so."""
+    return any(getattr(getattr(scheduler, name), "__func__", None) is not getattr(Scheduler, name) for name in methods)
+
+
 def as_scheduler(given: object) -> Scheduler | None:
     """The user's scheduler, from an object or its class."""
     if isinstance(given, type) and issubclass(given, Scheduler):

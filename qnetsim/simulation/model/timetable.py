@@ -6,18 +6,18 @@ from qnetsim.simulation.model.state import Pga, SessionState
 
 
 class Timetable(Scheduler):
+    """PGA number k starts k cycles after the first. After the last, the session has fallen short."""
+
     def on_arrival(self, control: Controller, session: SessionState) -> None:
-        self._book(control, session, 0)
+        assert session._spec.turns
+        control.start_pga(session, at=session._spec.start, duration=session._spec.turns.duration)
 
     def on_pga_start(self, control: Controller, pga: Pga) -> None:
-        self._book(control, pga.session, pga.number + 1)
-
-    def _book(self, control: Controller, session: SessionState, number: int) -> None:
-        """PGA ``number`` starts that many cycles after the first. After the last, the session has fallen short."""
+        session, following = pga.session, pga.number + 1
         assert session._spec.turns
         cycle, duration, pgas = session._spec.turns
-        time = session._spec.start + number * cycle
-        if number < pgas:
+        time = session._spec.start + following * cycle
+        if following < pgas:
             control.start_pga(session, at=time, duration=duration)
         else:
             control.give_up(session, at=time)
