@@ -1,0 +1,41 @@
+"""The scenarios that are measured."""
+
+import numpy as np
+
+import qnetsim as qn
+
+DEMANDS = ("d2", "d3", "d4", "d10", "d20", "d28", "d34")
+_ARRIVING = 7200  # seconds over which demands arrive, and that each has until it expires
+
+
+def papers_plan(name: str, **changes: object) -> qn.Plan:
+    scenario = qn.example(name)
+    return qn.plan(scenario.replace(sessions=[scenario.sessions[0].replace(**changes)]))
+
+
+def alone(name: str, **changes: object) -> qn.Scenario:
+    """One of the paper's demands, with the default schedule."""
+    return qn.Scenario(sessions=[qn.example(name).sessions[0].replace(service_error=1e-5, **changes)])
+
+
+def one_link(sessions: int) -> qn.Scenario:
+    rng = np.random.default_rng(1)
+    return qn.Scenario(sessions=[{"name": index} | _demand(rng) for index in range(sessions)])
+
+
+def surfnet(sessions: int, *, arriving: bool = False) -> qn.Scenario:
+    """Random demands between random nodes: all at once, or ``arriving`` with expiries."""
+    network = qn.Network(topology="topohub:topozoo/Surfnet", swap_probability=0.9)
+    rng, names = np.random.default_rng(1), [node.name for node in network.nodes]
+    demands = [
+        {"name": index, "nodes": rng.choice(names, 2, replace=False)}
+        | _demand(rng)
+        | ({"arrival": (time := rng.uniform(0, _ARRIVING)), "expiry": time + _ARRIVING} if arriving else {})
+        for index in range(sessions)
+    ]
+    return qn.Scenario(network=network, sessions=demands, schedule={"interval": 600} if arriving else {})
+
+
+def _demand(rng: np.random.Generator) -> dict[str, object]:
+    size = {"links": rng.integers(2, 11), "instances": rng.integers(100, 1000)}
+    return {"hardware": "ion-optimistic", "service_error": 1e-5} | size
