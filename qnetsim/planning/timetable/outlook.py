@@ -1,11 +1,15 @@
 """The fate of a session in a timetable, from its completion law."""
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
+
+from scipy import special
 
 from qnetsim.analytic.completion import Completion, Timing
 from qnetsim.analytic.law import Law, ShiftedLaw
 from qnetsim.analytic.mixture import MixedCompletion
+from qnetsim.analytic.numerics import normal_score
 from qnetsim.analytic.policies import CELLS, MIXED_CELLS, completion, predicted_completion
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook
@@ -13,6 +17,8 @@ from qnetsim.scenario.session import Session
 
 if TYPE_CHECKING:
     from qnetsim.planning.session_plan import SessionPlan
+
+_QUICK_CELLS = 64  # a tolerance takes a dozen ``resume`` chains, and these give it to about 1%
 
 
 class Service(NamedTuple):
@@ -49,29 +55,41 @@ class TimetableOutlook:
     def __init__(self, service: Service, nominal: Completion, cells: int) -> None:
         self._service, self._nominal, self._cells = service, nominal, cells
 
-    def _at(self, factor: float, busy: float) -> Completion:
+    def _at(self, factor: float, busy: float, cells: int) -> Completion:
         service = self._service
-        if factor == 1 and busy == service.timing.min_separation:
+        if (factor, busy, cells) == (1, service.timing.min_separation, self._cells):
             return self._nominal
         timing = service.timing._replace(min_separation=busy)
-        return completion(service.law(factor), timing, service.policy, cells=self._cells)
+        return completion(service.law(factor), timing, service.policy, cells=cells)
 
-    def _completion(self, busy: float) -> Completion | MixedCompletion:
-        uncertainty = self._service.uncertainty
-        return MixedCompletion(lambda f: self._at(f, busy), uncertainty) if uncertainty else self._at(1.0, busy)
+    def _mixed(self, busy: float) -> MixedCompletion:
+        return MixedCompletion(lambda factor: self._at(factor, busy, self._cells), self._service.uncertainty)
 
     @cached_property
     def _planned(self) -> Completion | MixedCompletion:
-        return self._completion(self._service.timing.min_separation)
+        return self._mixed(self._service.timing.min_separation) if self._service.uncertainty else self._nominal
 
     def shortfall(self, *, rate: float = 1.0, locc: float = 1.0) -> float:
         timing, pgas = self._service.timing, self._service.pgas
         # No local work follows the last packet, so one instance has none that matters.
         busy = timing.min_separation * (locc if timing.instances > 1 else 1)
-        law = self._planned if busy == timing.min_separation else self._completion(busy)
+        law = self._planned
         if isinstance(law, MixedCompletion):
-            return law.shortfall(pgas, rate)
-        return (law if rate == 1 else self._at(rate, busy)).shortfall(pgas)
+            return (law if busy == timing.min_separation else self._mixed(busy)).shortfall(pgas, rate)
+        if rate == 1 and busy == timing.min_separation:
+            return law.shortfall(pgas)
+        chance = self._at(rate, busy, _QUICK_CELLS).shortfall(pgas)
+        return float(special.ndtr(normal_score(chance) + self._quick_error)) if self._quick_error else chance
+
+    @cached_property
+    def _quick_error(self) -> float:
+        """What a quick ``resume`` chain lacks at the plan itself, as a normal score. Nearby it lacks much the same."""
+        service = self._service
+        if service.policy != "resume":
+            return 0.0
+        quick = self._at(1.0, service.timing.min_separation, _QUICK_CELLS)
+        error = normal_score(self._nominal.shortfall(service.pgas)) - normal_score(quick.shortfall(service.pgas))
+        return error if math.isfinite(error) else 0.0
 
     def shortfall_bounds(self) -> tuple[float, float]:
         return self._bound(1), self._bound(-1)
