@@ -11,7 +11,7 @@ from qnetsim.planning.resources import connected
 from qnetsim.simulation.compiled import lockstep, on_demand, queues, timetable
 from qnetsim.simulation.compiled.attempt import sample_pgas
 from qnetsim.simulation.compiled.lanes import WIDTH
-from qnetsim.simulation.compiled.sessions import Flag, session_records, streams_for
+from qnetsim.simulation.compiled.sessions import Flag, Trials, session_records, streams_for
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.stream import Gaps, luck_of
@@ -51,20 +51,23 @@ class Cluster:
 
     def run(self, trials: range, stop: Flag) -> tuple[Records, int]:
         """Outcomes by trial and session, and about how many links arrived. Several threads may call this at once."""
-        seed = self._job.seed
-        outcomes, luck = np.zeros((len(trials), len(self._specs)), OUTCOME), luck_of(seed, trials)
+        seed, luck = self._job.seed, luck_of(self._job.seed, trials)
         conditions = np.column_stack([spec.link.conditions(luck) for spec in self._specs])
-        arrivals, left = 0, [slice(0, len(trials))]
-        if self._rule and len(trials) >= lockstep.FEWEST_TRIALS:
-            arrivals = lockstep.run(self._records, self._rule, conditions, seed, trials.start, outcomes, stop)
-            left = [slice(row, row + 1) for row in np.flatnonzero(~outcomes["admitted"]).tolist()]
-        if left and not stop[0]:
-            scratch = type(self._scratch)(*(np.copy(p) if isinstance(p, np.ndarray) else p for p in self._scratch))
-            memory = self._records.copy(), streams_for(self._records, self._table), scratch
-            for rows in left:
-                first = trials.start + rows.start
-                arrivals += self._twin.run_trials(*memory, conditions[rows], seed, first, outcomes[rows], stop)
+        numbers = np.arange(trials.start, trials.stop, dtype=np.int64)
+        if not self._rule or len(trials) < lockstep.FEWEST_TRIALS:
+            return self._one_by_one(numbers, conditions, stop)
+        outcomes, arrivals = lockstep.run(self._records, self._rule, conditions, seed, trials.start, stop)
+        left = np.flatnonzero(~outcomes["admitted"])
+        if len(left) and not stop[0]:
+            outcomes[left] = self._one_by_one(numbers[left], conditions[left], stop)[0]
         return outcomes, arrivals
+
+    def _one_by_one(self, trials: Trials, conditions: Gaps, stop: Flag) -> tuple[Records, int]:
+        outcomes = np.zeros(conditions.shape, OUTCOME)
+        sessions, streams = self._records.copy(), streams_for(self._records, self._table)
+        scratch = type(self._scratch)(*(np.copy(p) if isinstance(p, np.ndarray) else p for p in self._scratch))
+        seed = self._job.seed
+        return outcomes, self._twin.run_trials(sessions, streams, scratch, conditions, seed, trials, outcomes, stop)
 
     def batches(self, trials: range, workers: int) -> Iterator[range]:
         """Tasks that are short enough to share out evenly and to show progress. Those in lockstep fill its lanes."""

@@ -30,12 +30,11 @@ _OF_THE_LINK = (
 _OF_THE_SCHEDULER = (
     "joined",  # how far into this PGA the nodes joined it
     "busy",  # the length of the next LOCC
-    "free_at",
-    "passed",  # the PGAs that made a packet or were skipped
+    "free_at",  # when the last LOCC ends
+    "passed",  # the PGAs that were skipped, or made a packet that is not the last
     "packets",
-    "skipped",
     "last_pga",  # of the last packet
-    "last_time",
+    "last_time",  # of that packet: within its PGA in a timetable, and in the trial on demand
     "link_time",
 )
 # One record, so that the compiler can see that no two of these overlap.
@@ -54,13 +53,13 @@ def memory_for(links: int) -> tuple[Records, Gaps]:
 
 @internal
 def begin_trial(session: Any, lanes: Any, lane: int, seed: int, trial: int) -> None:
-    seed_state(lanes.seeded, seed, trial, session.key)
+    seed_state(lanes.seeded[:], seed, trial, session.key)
     for word in range(STATE_WORDS):
         lanes.states[word * WIDTH + lane] = lanes.seeded[word]
     lanes.side_stream[lane] = side_stream(seed, trial, session.key)
     lanes.stamp[lane] = lanes.count[lane] = lanes.failed[lane] = lanes.failed_before[lane] = 0.0
     lanes.joined[lane] = lanes.last_pga[lane] = lanes.last_time[lane] = 0.0
-    lanes.passed[lane] = lanes.packets[lane] = lanes.skipped[lane] = lanes.link_time[lane] = 0.0
+    lanes.passed[lane] = lanes.packets[lane] = lanes.link_time[lane] = 0.0
     lanes.packet[lane], lanes.busy[lane], lanes.free_at[lane] = NO_PACKET, session.locc_shortest, session.start
 
 
@@ -80,7 +79,7 @@ def _take_link(session: Any, lanes: Any, step: int, earlier: Gaps, clocked: bool
         lanes.stamp[lane] = 0.0 if ended else stamp
         lanes.count[lane] = 0.0 if ended else count + 1
         lanes.failed[lane] = failed + (1.0 if over else 0.0)
-        # Both only grow, so a maximum keeps them. A choice would become a masked store, which some processors crawl at.
+        # Both only grow, so a maximum keeps them, and it is cheaper than a choice.
         lanes.packet[lane] = max(packet, stamp if made else NO_PACKET)
         lanes.failed_before[lane] = max(failed_before, failed if made else 0.0)
 

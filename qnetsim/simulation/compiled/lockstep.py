@@ -19,7 +19,7 @@ from qnetsim.simulation.compiled.sessions import Flag
 from qnetsim.simulation.jit import compiled, inlined, internal, signed
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.links.link import CLOCKED, POISSON
-from qnetsim.simulation.outcomes import Records
+from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.stream import Gaps, fill_across, side_draw
 
 FEWEST_TRIALS = 24  # empty lanes cost as much as full ones
@@ -56,9 +56,10 @@ def rule_for(job: Job, specs: Sequence[SessionSpec]) -> Rule | None:
     return Rule(last_stamp, latest_join, resumes=job.policy == "resume", preempts=job.policy == "preempt")
 
 
-def run(sessions: Records, rule: Rule, conditions: Gaps, seed: int, first: int, outcomes: Records, stop: Flag) -> int:
-    """Fill ``outcomes[trial, 0]``, except for the trials that are left, and return about how many links arrived."""
-    return _run_trials(sessions, rule, *memory_for(sessions["links"].item()), conditions, seed, first, outcomes, stop)
+def run(sessions: Records, rule: Rule, conditions: Gaps, seed: int, first: int, stop: Flag) -> tuple[Records, int]:
+    """Outcomes from trial ``first`` on, and about how many links arrived. A trial that is left is not ``admitted``."""
+    outcomes, (memory, ring) = np.zeros(conditions.shape, OUTCOME), memory_for(sessions["links"].item())
+    return outcomes, _run_trials(sessions, rule, memory, ring, conditions, seed, first, outcomes, stop)
 
 
 @inlined
@@ -85,29 +86,43 @@ def _draw_locc_times(session: Any, lanes: Any) -> None:
         lanes.busy[lane] = shortest + spread * side_draw(lanes.side_stream[lane], signed(_pga_number(lanes, lane)))
 
 
+@inlined
+def _new_packet(session: Any, lanes: Any, lane: int) -> tuple[bool, float, float]:
+    """Whether the lane has one that its timetable counts, its PGA's number, and when its LOCC ends."""
+    pga, time = _pga_number(lanes, lane), lanes.packet[lane]
+    made = (time != NO_PACKET) & (pga < session.pgas) & (lanes.packets[lane] < session.instances)
+    locc_end = ((session.start + pga * session.cycle) + time) + lanes.busy[lane]
+    return made, pga, locc_end * session.locc_factor - session.locc_lead
+
+
+@internal
+def _run_into_next_pga(session: Any, rule: Rule, lanes: Any) -> None:
+    """Note when each new packet's LOCC ends. Under ``preempt``, a PGA that starts before then discards the packet."""
+    discarding = 1.0 if rule.preempts else 0.0
+    for lane in range(WIDTH):
+        made, pga, free_at = _new_packet(session, lanes, lane)
+        goes_on = made & (lanes.packets[lane] + 1 < session.instances) & (pga + 1 < session.pgas)
+        overlaps = free_at > session.start + (pga + 1) * session.cycle
+        lanes.packets[lane] -= discarding if goes_on & overlaps else 0.0
+        lanes.free_at[lane] = max(lanes.free_at[lane], free_at if made else 0.0)
+
+
 @internal
 def _place_in_timetable(session: Any, rule: Rule, lanes: Any) -> None:
     """Count each new packet, and pass over the PGAs that its LOCC costs."""
-    origin, cycle, pgas, instances = session.start, session.cycle, float(session.pgas), float(session.instances)
-    factor, lead, per_cycle = session.locc_factor, session.locc_lead, 1 / cycle
+    per_cycle = 1 / session.cycle
     for lane in range(WIDTH):
-        pga, time, packets = _pga_number(lanes, lane), lanes.packet[lane], lanes.packets[lane]
-        made = (time != NO_PACKET) & (pga < pgas) & (packets < instances)
-        free_at = (((origin + pga * cycle) + time) + lanes.busy[lane]) * factor - lead
-        goes_on = made & (packets + 1 < instances) & (pga + 1 < pgas)
+        made, pga, free_at = _new_packet(session, lanes, lane)
+        time, packets = lanes.packet[lane], lanes.packets[lane]
         # The nearest start is the first that the nodes can join, or the one before it.
-        following = max(np.rint((free_at - origin - rule.latest_join) * per_cycle), pga + 1)
-        late = free_at - (origin + following * cycle)
-        following = min(following + (1.0 if late > rule.latest_join else 0.0), pgas)
-        skipped = following - (pga + 1) if goes_on else 0.0
-        discarded = rule.preempts & goes_on & (late > 0)
-        lanes.packets[lane] = packets + (1.0 if made & (not discarded) else 0.0)
-        lanes.passed[lane] += skipped + 1 if made else 0.0
-        lanes.skipped[lane] += skipped
-        lanes.free_at[lane] = max(lanes.free_at[lane], free_at if made else 0.0)
-        is_last = made & (packets + 1 == instances)
-        lanes.last_pga[lane] += pga if is_last else 0.0
-        lanes.last_time[lane] += time if is_last else 0.0
+        ahead = max(np.rint((time + (lanes.busy[lane] - rule.latest_join)) * per_cycle), 1.0)
+        too_late = free_at - (session.start + (pga + ahead) * session.cycle) > rule.latest_join
+        ahead = min(ahead + (1.0 if too_late else 0.0), session.pgas - pga)
+        goes_on = packets + 1 < session.instances
+        lanes.passed[lane] += ahead if made & goes_on else 0.0
+        lanes.packets[lane] = packets + (1.0 if made else 0.0)
+        lanes.last_pga[lane] += pga if made & (not goes_on) else 0.0
+        lanes.last_time[lane] += time if made & (not goes_on) else 0.0
         lanes.packet[lane] = NO_PACKET
 
 
@@ -155,6 +170,8 @@ def _run_round(session: Any, rule: Rule, lanes: Any, ring: Gaps, oldest: int) ->
                 _time_packets(session, lanes)
             if session.locc_spread:
                 _draw_locc_times(session, lanes)
+            if rule.resumes or rule.preempts:
+                _run_into_next_pga(session, rule, lanes)
             if rule.on_demand:
                 _place_on_demand(session, rule, lanes)
             else:
@@ -175,14 +192,14 @@ def _is_over(session: Any, rule: Rule, lanes: Any, lane: int) -> bool:
 
 @internal
 def _report(session: Any, rule: Rule, lanes: Any, lane: int, result: Any) -> None:
-    """``admitted`` stays false in a trial that is left to the other kernel."""
     complete, time = lanes.packets[lane] == session.instances, lanes.last_time[lane]
-    result.packets, result.skipped, result.start_time = lanes.packets[lane], lanes.skipped[lane], session.start
+    result.packets, result.start_time = lanes.packets[lane], session.start
     if rule.on_demand:
-        result.pgas_used, result.link_time = session.instances, lanes.link_time[lane]
+        result.pgas_used, result.skipped, result.link_time = session.instances, 0, lanes.link_time[lane]
         result.session_time, result.finish_time = time - session.start, time
         result.admitted = complete and time < rule.limit
     else:
+        result.skipped = 0 if rule.preempts else lanes.passed[lane] - (lanes.packets[lane] - complete)
         result.pgas_used = lanes.last_pga[lane] + 1 if complete else session.pgas
         result.session_time = lanes.last_pga[lane] * session.cycle + time if complete else session.pgas * session.cycle
         result.finish_time = session.start + result.session_time if complete else np.nan

@@ -11,7 +11,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from qnetsim.simulation.compiled import heap, timers
 from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
 from qnetsim.simulation.compiled.queues import IS_OVERDUE, STARTS, Scratch
-from qnetsim.simulation.compiled.sessions import Flag, Streams
+from qnetsim.simulation.compiled.sessions import Flag, Streams, Trials
 from qnetsim.simulation.jit import compiled, internal, signed
 from qnetsim.simulation.outcomes import Records
 from qnetsim.simulation.stream import Gaps
@@ -195,15 +195,15 @@ def run_trials(
     scratch: Scratch,
     conditions: Gaps,
     seed: int,
-    first_trial: int,
+    trials: Trials,
     outcomes: Records,
     stop: Flag,
 ) -> int:
-    """Fill ``outcomes[trial, session]``, and return the number of arrivals. Setting ``stop[0]`` abandons the work."""
+    """Fill a row of ``outcomes`` for each trial, and return the arrivals. Setting ``stop[0]`` abandons the work."""
     arrivals = 0
     for row in range(len(outcomes)):
         results, unfinished, milestone = outcomes[row], len(sessions), signed(0)
-        begin_trial(sessions, streams, conditions[row], seed, first_trial + row)
+        begin_trial(sessions, streams, conditions[row], seed, trials[row])
         _reset(results, scratch)
         while unfinished and not stop[0]:
             now = min(scratch.milestones[milestone].time, timers.first_time(scratch.timers))

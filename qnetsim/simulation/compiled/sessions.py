@@ -13,6 +13,7 @@ from qnetsim.simulation.rounding import locc_allowance
 from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, stream_key
 
 Flag = NDArray[np.bool_]
+Trials = NDArray[np.int64]  # their numbers
 Indices = NDArray[np.uint32]  # unsigned, or each use would be checked for counting from the end
 
 # A session's buffer holds a block of gaps and, for a whole PGA begun at each, its end and the gaps it takes.

@@ -7,7 +7,7 @@ import numpy as np
 
 from qnetsim.simulation.compiled import timers
 from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
-from qnetsim.simulation.compiled.sessions import Flag, Indices, Streams
+from qnetsim.simulation.compiled.sessions import Flag, Indices, Streams, Trials
 from qnetsim.simulation.jit import compiled, internal
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.simulation.outcomes import Records
@@ -104,15 +104,15 @@ def run_trials(
     scratch: Scratch,
     conditions: Gaps,
     seed: int,
-    first_trial: int,
+    trials: Trials,
     outcomes: Records,
     stop: Flag,
 ) -> int:
-    """Fill ``outcomes[trial, session]``, and return the number of arrivals. Setting ``stop[0]`` abandons the work."""
+    """Fill a row of ``outcomes`` for each trial, and return the arrivals. Setting ``stop[0]`` abandons the work."""
     next_starts, arrivals = scratch.next_starts, 0
     for row in range(len(outcomes)):
         results = outcomes[row]
-        begin_trial(sessions, streams, conditions[row], seed, first_trial + row)
+        begin_trial(sessions, streams, conditions[row], seed, trials[row])
         for index in range(len(sessions)):
             timers.set_timer(next_starts, index, sessions[index].start)
             scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = -1.0
