@@ -17,13 +17,13 @@ from qnetsim.simulation.outcomes import Records
 from qnetsim.studies.validation.result import CONSISTENT, CONTRADICTED, UNRESOLVED, Check
 
 AT_MOST, AT_LEAST = "at most", "at least"
+NO_PREDICTION = "The plan has no such prediction for this session."
 
 _MOST_SAMPLES = 1e7  # 80 MB of packet times
 _CHEAP_SAMPLES, _CHEAP_ARRIVALS = 2e5, 1e8  # either takes a fraction of a second, so even a few trials get as many
 _CUT_SHORT = 1e-6  # on demand, this share of the sampled PGAs is cut short, so that a dead link cannot hold one up
 _RESUME_ERROR = 2e-4  # of a mean, from the cells of the chain
 _SUM_ERROR = 2e-4  # of a mean, from the tables of a sum of packet times
-_MIXTURE_ERROR = 3e-3  # of a mean, from interpolating between a few rates
 
 
 @dataclass(frozen=True)
@@ -83,15 +83,9 @@ class Evidence:
         return 3 * self.law_error + (_RESUME_ERROR if chain else 0.0)
 
     @property
-    def time_error(self) -> float:
-        """What the predicted session time may be off by, relatively.
-
-        A plan widens a log's drift on purpose. Packets come as the rate to the power of their links at most, so
-        that moves a mean by the square of links times uncertainty at most.
-        """
-        uncertainty = self.planned.rate_uncertainty
-        widened = (self.planned.session.links * uncertainty) ** 2 if self.on_log else 0.0
-        return self.mean_error + (_MIXTURE_ERROR if uncertainty else 0.0) + widened
+    def carries_on(self) -> bool:
+        """Whether the session may go on past its promised end."""
+        return not self.spec.turns and self.spec.deadline > self.planned.end
 
     def duration(self, factor: float = 1.0) -> float:
         """The seconds that a sampled PGA lasts, at this multiple of the rate."""
@@ -128,7 +122,7 @@ class Evidence:
         """Judge a prediction that may be off by ``error``. ``note`` says why the interval is not ``sharp``."""
         low, high = float(interval[0]), float(interval[1])
         if predicted is None:
-            verdict, bound, note = UNRESOLVED, None, self.no_prediction
+            verdict, bound, note = UNRESOLVED, None, NO_PREDICTION
         elif (bound != AT_LEAST and predicted < low - error) or (bound != AT_MOST and predicted > high + error):
             verdict, note = CONTRADICTED, None
         else:
@@ -138,10 +132,6 @@ class Evidence:
 
     def unresolved(self, quantity: str, predicted: float | None, simulated: float | None, note: str) -> Check:
         return Check(self.planned.name, quantity, predicted, simulated, None, UNRESOLVED, None, note)
-
-    @property
-    def no_prediction(self) -> str:
-        return "The plan has no such prediction for this session."
 
     @property
     def too_few(self) -> str:

@@ -12,6 +12,7 @@ from qnetsim.studies.validation.result import CONTRADICTED, Check
 
 _WORTH_COUNTING = 10_000  # fewer trials get a check of their count only if they can expect a shortfall
 _OFTEN = 0.05  # a log's few stretches can hold one bad spell by chance, but not this share of the starting points
+_NOISE = 1e-15  # rounding, in a chance that is summed or taken from 1
 _SUM_ERROR = 0.03  # of the tail of a sum of packet times, relatively; a promise on demand keeps this much in hand
 
 
@@ -58,14 +59,13 @@ def _error(evidence: Evidence) -> float:
     shortfall = evidence.planned.shortfall_probability or 0.0
     least, most = evidence.planned.shortfall_bounds or (0.0, 0.0)
     spread = max(most - shortfall, shortfall - least if evidence.exact else 0.0)
-    return spread + 1e-6 * most + 1e-32 + (0.0 if evidence.spec.turns else _SUM_ERROR * most * (1 - most))
+    return spread + 1e-6 * most + _NOISE + (0.0 if evidence.spec.turns else _SUM_ERROR * most * (1 - most))
 
 
 def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterator[Check]:
     """A session that may carry on past its promised end is served at least as often as it is on time."""
-    planned, spec = evidence.planned, evidence.spec
+    planned, carries_on = evidence.planned, evidence.carries_on
     kept = None if planned.shortfall_probability is None else 1 - planned.shortfall_probability
-    carries_on = not spec.turns and spec.deadline > planned.end
     claims = [("service_probability", evidence.unfinished, bound or carries_on)]
     for quantity, missed, at_least in claims + [("on_time_probability", evidence.late, bound)] * carries_on:
         share, (low, high) = _counted(evidence, missed)
@@ -74,7 +74,7 @@ def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterato
             kept,
             1 - share,
             (1 - high, 1 - low),
-            error=error + 1e-15,
+            error=error,
             sharp=high - low < 0.2,
             bound=AT_LEAST if at_least else None,
         )

@@ -9,7 +9,7 @@ from qnetsim.planning.effort import effort
 from qnetsim.records.intervals import Interval, binomial_interval, bounded_mean_interval
 from qnetsim.simulation.compiled.engine import run_fast
 from qnetsim.simulation.job import Job
-from qnetsim.studies.validation.evidence import AT_MOST, Evidence
+from qnetsim.studies.validation.evidence import AT_MOST, NO_PREDICTION, Evidence
 from qnetsim.studies.validation.result import Check
 
 _MOST_WORK = 20  # times that of the trials, for sessions that run to their end
@@ -24,7 +24,7 @@ def skip_checks(evidence: Evidence) -> Iterator[Check]:
     chances = max(timing.instances - 1, 1)
     seen = float(evidence.outcomes["skipped"].mean()) / chances
     if not evidence.exact:
-        yield evidence.unresolved("skip_rate", None, seen, evidence.no_prediction)
+        yield evidence.unresolved("skip_rate", None, seen, NO_PREDICTION)
         return
     if timing.always_free or planned.policy == "preempt":
         yield evidence.check("skip_rate", 0.0, seen, (seen, seen), error=0.0, sharp=True)

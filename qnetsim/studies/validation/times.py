@@ -2,13 +2,19 @@
 
 from collections.abc import Iterator
 
+from scipy import special
+
 from qnetsim.analytic.completion import Timing
+from qnetsim.analytic.uncertainty import factor_at
+from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook
 from qnetsim.planning.timetable.outlook import Service, outlook_of
 from qnetsim.records.independence import worth
 from qnetsim.records.intervals import Interval, bounded_mean_interval
-from qnetsim.studies.validation.evidence import AT_LEAST, AT_MOST, Evidence
+from qnetsim.studies.validation.evidence import AT_LEAST, AT_MOST, NO_PREDICTION, Evidence
 from qnetsim.studies.validation.result import Check
+
+_MIXTURE_ERROR = 3e-3  # of a mean, from interpolating between a few rates
 
 
 def time_checks(evidence: Evidence) -> Iterator[Check]:
@@ -16,6 +22,7 @@ def time_checks(evidence: Evidence) -> Iterator[Check]:
     times, reference = evidence.outcomes["session_time"], evidence.baseline["session_time"]
     longest = spec.turns.pgas * spec.turns.cycle if spec.turns else spec.deadline - spec.start
     least, most = _range(evidence, planned.outlook if evidence.exact else None, longest)
+    error = _error(evidence)
     mean, baseline_mean = float(times.mean()), float(reference.mean())
     low, high = bounded_mean_interval(times, least, most, alpha, worth(len(times), evidence.stretches))
     yield evidence.check(
@@ -23,14 +30,14 @@ def time_checks(evidence: Evidence) -> Iterator[Check]:
         planned.expected_session_time,
         mean,
         (low, high),
-        error=evidence.time_error * mean,
+        error=error * mean,
         sharp=high - low < mean / 10,
         bound=AT_MOST if evidence.quicker_locc else None,
     )
 
     speedup, predicted = 1 - mean / baseline_mean, planned.expected_speedup
     if predicted is None:
-        yield evidence.unresolved("speedup", None, speedup, evidence.no_prediction)
+        yield evidence.unresolved("speedup", None, speedup, NO_PREDICTION)
         return
     # If the predicted ratio is right, these paired differences have mean zero.
     ratio, independent = 1 - predicted, worth(len(times), min(evidence.stretches, evidence.baseline_stretches))
@@ -44,10 +51,28 @@ def time_checks(evidence: Evidence) -> Iterator[Check]:
         predicted,
         speedup,
         (low, high),
-        error=2 * evidence.time_error * ratio,
+        error=2 * error * ratio,
         sharp=high - low < 0.1,
         bound=AT_LEAST if evidence.quicker_locc else None,
     )
+
+
+def _error(evidence: Evidence) -> float:
+    """What the predicted mean may be off by, relatively."""
+    planned, error = evidence.planned, evidence.mean_error
+    uncertainty, mean, late = planned.rate_uncertainty, planned.expected_session_time, planned.shortfall_probability
+    if uncertainty:
+        error += _MIXTURE_ERROR
+    if evidence.on_log:
+        # A plan widens a log's drift on purpose. Packets come at most as the rate to the power of their links,
+        # and a spread of the rate moves a mean only in second order.
+        error += (planned.session.links * uncertainty) ** 2
+    if evidence.carries_on and mean and late:
+        # The prediction leaves out that a late session's PGA is cut short at its end. That costs one packet at
+        # most, at the low rate that late sessions tend to have drawn.
+        slow = law_for(planned.session, planned.rate * float(factor_at(uncertainty, special.ndtri(late / 4))))
+        error += late * min(slow.mean + evidence.control_delay, evidence.spec.deadline - planned.end) / mean
+    return error
 
 
 def _range(evidence: Evidence, outlook: Outlook | None, longest: float) -> Interval:
