@@ -4,21 +4,32 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 
 _QUIET_SECONDS = 0.5
+_TIMED_SECONDS, _WORTH_TELLING = 5.0, 60.0  # the pace is timed for so long, and a wait of so long is told
 
 
 @contextmanager
-def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes each further amount done. Nothing is drawn outside a terminal."""
+def progress_bar(label: str, total: float, *, show: bool, foretell: bool = False) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes each further amount done. Nothing is drawn outside a terminal.
+
+    There, ``foretell`` prints one line with the time expected, if that is long.
+    """
     if not (show and sys.stderr and sys.stderr.isatty()):
-        yield lambda more: None
+        yield _foreteller(label, total) if show and foretell and sys.stderr else lambda more: None
         return
 
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    bar = Progress(
+        *Progress.get_default_columns(),
+        TextColumn("left"),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+    )
     task = bar.add_task(label, total=total)
     began = time.monotonic()
 
@@ -31,3 +42,27 @@ def progress_bar(label: str, total: float, *, show: bool) -> Iterator[Callable[[
         yield advance
     finally:
         bar.stop()
+
+
+def _foreteller(label: str, total: float) -> Callable[[float], None]:
+    """The pace is timed from the first amount done, which may have had to wait for a compiler or a cluster."""
+    began: float | None = None
+    left, timed, told = total, 0.0, False
+
+    def advance(more: float) -> None:
+        nonlocal began, left, timed, told
+        left, now = left - more, time.monotonic()
+        if began is None:
+            began = now
+            return
+        timed += more
+        if (
+            not told
+            and timed
+            and now - began > _TIMED_SECONDS
+            and (wait := (now - began) * left / timed) > _WORTH_TELLING
+        ):
+            told = True
+            print(f"{label}: about {timedelta(seconds=round(min(wait, 1e13)))} left", file=sys.stderr, flush=True)
+
+    return advance

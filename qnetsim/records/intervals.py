@@ -9,10 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
+from qnetsim.analytic.numerics import least_passing
+
 Interval = tuple[float, float]
 Samples = NDArray[np.float64]
 
-_TINY = 1e-12  # stands in for a count of 0, whose bound is known
+_TINY = 1e-12  # stands in for 0 where a formula cannot take it
 
 
 def _worth(count: int, independent: int | None) -> int:
@@ -81,11 +83,13 @@ def bounded_mean_interval(
     stakes = 0.95 * 0.5 ** np.arange(12)[:, None]
 
     def least_mean(weights: Samples) -> float:
-        ruled_out, allowed = 0.0, float(weights @ levels / weights.sum())
-        for _ in range(40 if allowed > 0 else 0):
-            mean = (ruled_out + allowed) / 2
-            winnings = special.logsumexp(np.log1p(stakes * (levels / mean - 1)) @ weights, b=1 / len(stakes))
-            ruled_out, allowed = (mean, allowed) if winnings >= math.log(2 / alpha) else (ruled_out, mean)
-        return ruled_out
+        seen, weights = levels[weights > 0], weights[weights > 0]
+        average, needed = float(weights @ seen / weights.sum()), math.log(2 / alpha * len(stakes))
+
+        def excess(mean: float) -> float:
+            return float(np.logaddexp.reduce(np.log1p(stakes * (seen / mean - 1)) @ weights)) - needed
+
+        least = _TINY * average
+        return least_passing(excess, least, average, rtol=1e-9) if least and excess(least) > 0 else 0.0
 
     return low + (high - low) * least_mean(counts), high - (high - low) * least_mean(counts[::-1])

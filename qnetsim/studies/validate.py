@@ -21,8 +21,6 @@ from qnetsim.studies.validation.times import time_checks
 
 __all__ = ["Check", "Validation", "validate"]
 
-_COUNTED_TRIALS = limits.Limit("COUNTED_TRIALS", 1e9, "trials to validate", "ask for fewer trials")
-
 FALSE_ALARM = 1e-3
 # At most seven intervals for each session, and one more share for the ranges that the means assume.
 _SHARES = 8
@@ -92,7 +90,7 @@ def validate(
 
 
 def read_trials(trials: object) -> int:
-    return fields.argument("trials", trials, fields.count(_COUNTED_TRIALS))
+    return fields.argument("trials", trials, fields.count(limits.COUNTED_TRIALS))
 
 
 def _most_kept(jobs: Sequence[Job]) -> int:

@@ -40,7 +40,8 @@ def count(job: Job, trials: range, *, workers: int, cluster: Any, progress: bool
     if cluster is not None:
         size = max(min(size, int(_STEPS_PER_TASK / job.steps), len(trials) // _FEWEST_TASKS), 1)
     blocks = (trials[first : first + size] for first in range(0, len(trials), size))
-    with progress_bar(f"Counting {trials.stop:,} trials", len(trials) * job.steps, show=progress) as advance:
+    label, steps = f"Counting {trials.stop:,} trials", len(trials) * job.steps
+    with progress_bar(label, steps, show=progress, foretell=True) as advance:
         if cluster is None:
             for block in blocks:
                 total += tally(job, run_fast(job, len(block), workers, advance, first=block.start))

@@ -58,8 +58,9 @@ def _error(evidence: Evidence) -> float:
     """What the predicted shortfall may be off by."""
     shortfall = evidence.planned.shortfall_probability or 0.0
     least, most = evidence.planned.shortfall_bounds or (0.0, 0.0)
+    noise = min(_NOISE, 1e-3 * evidence.planned.session.service_error)
     spread = max(most - shortfall, shortfall - least if evidence.exact else 0.0)
-    return spread + 1e-6 * most + _NOISE + (0.0 if evidence.spec.turns else _SUM_ERROR * most * (1 - most))
+    return spread + 1e-6 * most + noise + (0.0 if evidence.spec.turns else _SUM_ERROR * most * (1 - most))
 
 
 def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterator[Check]:
@@ -74,7 +75,7 @@ def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterato
             kept,
             1 - share,
             (1 - high, 1 - low),
-            error=error,
+            error=error + _NOISE,
             sharp=high - low < 0.2,
             bound=AT_LEAST if at_least else None,
         )

@@ -6,18 +6,18 @@ starts again at some time that the sample does cover.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, optimize, special
 
 from qnetsim.analytic.numerics import Floats
-from qnetsim.records.intervals import binomial_bounds
 from qnetsim.scenario.attempts import SLACK
 
 _EVEN_RANKS = 4096  # moving each packet to the next of these ranks changes the mean by about 0.05%
 _TAIL_GROWTH = 1.02  # between ranks among the slowest packets, which decide small chances
-_NEGLIGIBLE = 1e-30
+_NEGLIGIBLE = 1e-36  # far below the least service error
 _MOST_ATOMS = 200_000
 _REACH = 12  # the lattice spans this many of the sum's standard deviations to each side
 _STEPS_PER_PACKET, _STEPS_PER_SUM = 30, 500  # per standard deviation; the lattice adds 0.02% to the variance
@@ -45,31 +45,37 @@ def sampled_tail(times: Floats, count: int, seconds: float, tick: float, side: i
     return _tail_of_sum(atoms, count, seconds, tick, side)
 
 
-def _ranks(times: Floats) -> np.ndarray:
+def _ranks(size: int) -> np.ndarray:
     """Some places in the sample, counted from 1: evenly spaced, and denser towards the end."""
-    size = len(times)
     slowest = size + 1 - _TAIL_GROWTH ** np.arange(math.log(size) / math.log(_TAIL_GROWTH))
     return np.unique(np.append(np.linspace(1, size, _EVEN_RANKS), slowest).astype(int))
 
 
+@lru_cache(maxsize=4)  # the samples at most rates have one size
+def _band(size: int, alpha: float) -> tuple[Floats, Floats]:
+    """At each of the ranks, the most chance that may lie before its time, and the most that may lie after it."""
+    ranks = _ranks(size)
+    hits = np.array([ranks - 1, size - ranks])
+    before, after = special.betainccinv(hits + 1, size - hits, alpha / (2 * len(ranks)))  # Clopper and Pearson
+    return before, after
+
+
 def _fast_edge(times: Floats, alpha: float) -> _Atoms:
-    """Just before the k-th time, the law is below the exact upper bound for k − 1 hits."""
-    ranks = _ranks(times)
-    below = binomial_bounds(ranks - 1, len(times), alpha / len(ranks))[1]
+    ranks, below = _ranks(len(times)), _band(len(times), alpha)[0]
     at = np.minimum(times[ranks - 1], times[np.isfinite(times)][-1])
     return _Atoms(np.append(0.0, at), np.diff(below, prepend=0.0, append=1.0))
 
 
 def _restarted(times: Floats, seconds: float, alpha: float | None) -> _Atoms:
     """The slow edge, or without ``alpha`` the empirical law, as far as ``seconds``."""
-    ranks = _ranks(times)
+    ranks = _ranks(len(times))
     if alpha is None:
         # Each group of packets stands at its mean, and those that were cut short start again.
         packets = times[np.isfinite(times)]
         ranks = np.append(ranks[ranks < len(packets)], len(packets))
         at = np.add.reduceat(packets, np.append(0, ranks[:-1])) / np.diff(ranks, prepend=0)
         return _laps(at, 1 - ranks / len(times), seconds)
-    left = binomial_bounds(len(times) - ranks, len(times), alpha / len(ranks))[1]
+    left = _band(len(times), alpha)[1]
     at = times[ranks - 1]
     best = int(np.argmax(-np.log(left) / np.maximum(at, 1e-300)))  # starting again here thins the tail fastest
     return _laps(at[: best + 1], left[: best + 1], seconds)
@@ -132,4 +138,4 @@ def _tilt_for(times: Floats, chances: Floats, mean: float) -> float:
     high = 1 / mean
     while excess(high) < 0:
         high *= 4
-    return float(optimize.brentq(excess, 0.0, high, xtol=1e-6 / mean))
+    return float(optimize.brentq(excess, 0.0, high, xtol=1e-5 / mean))

@@ -14,7 +14,8 @@ from qnetsim.records.intervals import Interval, bounded_mean_interval
 from qnetsim.studies.validation.evidence import AT_LEAST, AT_MOST, NO_PREDICTION, Evidence
 from qnetsim.studies.validation.result import Check
 
-_MIXTURE_ERROR = 3e-3  # of a mean, from interpolating between a few rates
+# Of a mean, from interpolating between a few rates. The second grows with the square of the uncertainty.
+_MIXTURE_ERROR, _WIDE_MIXTURE_ERROR = 3e-3, 0.03
 
 
 def time_checks(evidence: Evidence) -> Iterator[Check]:
@@ -62,7 +63,7 @@ def _error(evidence: Evidence) -> float:
     planned, error = evidence.planned, evidence.mean_error
     uncertainty, mean, late = planned.rate_uncertainty, planned.expected_session_time, planned.shortfall_probability
     if uncertainty:
-        error += _MIXTURE_ERROR
+        error += _MIXTURE_ERROR + _WIDE_MIXTURE_ERROR * uncertainty**2
     if evidence.on_log:
         # A plan widens a log's drift on purpose. Packets come at most as the rate to the power of their links,
         # and a spread of the rate moves a mean only in second order.
