@@ -99,8 +99,8 @@ def test_a_bound_is_checked_from_one_side():
 def test_a_session_that_finishes_late_has_broken_its_promise():
     keys = PLAIN | {"service_error": 0.2, "expiry": 1000, "links": 2, "window": 1, "instances": 3}
     checks = checked(on_demand(keys), trials=20_000)
-    assert with_verdict(checks, "consistent") == set(checks)
-    assert checks["service_probability"].simulated == 1
+    assert with_verdict(checks, "consistent") == {name for name, check in checks.items() if check.predicted is not None}
+    assert (checks["service_probability"].simulated, checks["shortfall_probability"].bound) == (1, None)
     assert checks["on_time_probability"].interval[1] < 0.85
     assert checked(on_demand(keys | {"actual_rate": 3}))["counted_shortfall"].verdict == "contradicted"
 

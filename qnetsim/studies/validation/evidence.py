@@ -50,8 +50,8 @@ class Evidence:
 
     @property
     def exact(self) -> bool:
-        """Whether the plan knows the law of this session's fate, and not just a bound."""
-        return self.planned.expected_session_time is not None
+        """Whether the plan knows this session's chance to fall short, and not just a bound."""
+        return self.planned.outlook is not None and getattr(self.planned.outlook, "exact", True)
 
     @property
     def on_log(self) -> bool:
@@ -81,11 +81,6 @@ class Evidence:
         """What a predicted mean at one rate may be off by, relatively."""
         chain = self.spec.turns and self.planned.policy == "resume" and not self.planned.timing.always_free
         return 3 * self.law_error + (_RESUME_ERROR if chain else 0.0)
-
-    @property
-    def carries_on(self) -> bool:
-        """Whether the session may go on past its promised end."""
-        return not self.spec.turns and self.spec.deadline > self.planned.end
 
     def duration(self, factor: float = 1.0) -> float:
         """The seconds that a sampled PGA lasts, at this multiple of the rate."""

@@ -65,7 +65,8 @@ def _error(evidence: Evidence) -> float:
 
 def _service_checks(evidence: Evidence, error: float, *, bound: bool) -> Iterator[Check]:
     """A session that may carry on past its promised end is served at least as often as it is on time."""
-    planned, carries_on = evidence.planned, evidence.carries_on
+    planned, spec = evidence.planned, evidence.spec
+    carries_on = not spec.turns and spec.deadline > planned.end
     kept = None if planned.shortfall_probability is None else 1 - planned.shortfall_probability
     claims = [("service_probability", evidence.unfinished, bound or carries_on)]
     for quantity, missed, at_least in claims + [("on_time_probability", evidence.late, bound)] * carries_on:

@@ -2,11 +2,7 @@
 
 from collections.abc import Iterator
 
-from scipy import special
-
 from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.uncertainty import factor_at
-from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook
 from qnetsim.planning.timetable.outlook import Service, outlook_of
 from qnetsim.records.independence import worth
@@ -22,7 +18,7 @@ def time_checks(evidence: Evidence) -> Iterator[Check]:
     planned, spec, alpha = evidence.planned, evidence.spec, evidence.alpha
     times, reference = evidence.outcomes["session_time"], evidence.baseline["session_time"]
     longest = spec.turns.pgas * spec.turns.cycle if spec.turns else spec.deadline - spec.start
-    least, most = _range(evidence, planned.outlook if evidence.exact else None, longest)
+    least, most = _range(evidence, planned.outlook, longest)
     error = _error(evidence)
     mean, baseline_mean = float(times.mean()), float(reference.mean())
     low, high = bounded_mean_interval(times, least, most, alpha, worth(len(times), evidence.stretches))
@@ -61,18 +57,12 @@ def time_checks(evidence: Evidence) -> Iterator[Check]:
 def _error(evidence: Evidence) -> float:
     """What the predicted mean may be off by, relatively."""
     planned, error = evidence.planned, evidence.mean_error
-    uncertainty, mean, late = planned.rate_uncertainty, planned.expected_session_time, planned.shortfall_probability
-    if uncertainty:
+    if uncertainty := planned.rate_uncertainty:
         error += _MIXTURE_ERROR + _WIDE_MIXTURE_ERROR * uncertainty**2
     if evidence.on_log:
         # A plan widens a log's drift on purpose. Packets come at most as the rate to the power of their links,
         # and a spread of the rate moves a mean only in second order.
         error += (planned.session.links * uncertainty) ** 2
-    if evidence.carries_on and mean and late:
-        # The prediction leaves out that a late session's PGA is cut short at its end. That costs one packet at
-        # most, at the low rate that late sessions tend to have drawn.
-        slow = law_for(planned.session, planned.rate * float(factor_at(uncertainty, special.ndtri(late / 4))))
-        error += late * min(slow.mean + evidence.control_delay, evidence.spec.deadline - planned.end) / mean
     return error
 
 
