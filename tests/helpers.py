@@ -1,17 +1,23 @@
 """Scenarios and commands that many tests use."""
 
+import io
 import json
+import signal
 import subprocess
 import sys
+import warnings
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pandas as pd
+import pytest
 import tomli_w
 from scipy import stats
 
 import qnetsim as qn
+from qnetsim.cli import main
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "qnetsim"]
@@ -43,10 +49,29 @@ def write(*sessions, path="s.toml", **tables):
 
 
 def cli(*arguments, status=0, **options):
-    result = subprocess.run([*COMMAND, *map(str, arguments)], capture_output=True, encoding="utf-8", **options)
+    """Run a command. With ``options`` for ``subprocess.run`` it gets a process of its own, which costs seconds."""
+    words = list(map(str, arguments))
+    result = (
+        subprocess.run([*COMMAND, *words], capture_output=True, encoding="utf-8", **options)
+        if options
+        else _main(words)
+    )
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+def _main(words):
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(), redirect_stdout(out), redirect_stderr(err):
+        patch.setattr(sys, "argv", ["qnetsim", *words])
+        patch.setattr(signal, "signal", lambda *arguments: None)
+        warnings.simplefilter("default", qn.QnetsimWarning)
+        try:
+            main()
+        except SystemExit as request:
+            status = request.code or 0
+    return subprocess.CompletedProcess(words, status, out.getvalue(), err.getvalue())
 
 
 def cli_json(*arguments, status=0):

@@ -1,8 +1,8 @@
 """Every example in the manual, and every script, runs."""
 
-import os
 import re
-import subprocess
+import runpy
+import shlex
 import sys
 from pathlib import Path
 
@@ -31,25 +31,44 @@ def blocks(page):
     return [(note, language, code) for note, language, code in found if note != "not run" and language != "text"]
 
 
+def shown_output(page):
+    """The lines that a page shows as printed."""
+    found = re.findall(r"(?:<!-- ([^\n]*) -->\n)?```text\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return {line.rstrip() for note, text in found if note != "not run" for line in text.splitlines()} - {""}
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
-def test_examples_run_in_order(page):
-    environment, namespace = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}, {}
+def test_examples_run_in_order_and_print_what_is_shown(page, capsys):
+    namespace = {}
     for note, language, code in blocks(page):
-        if language == "toml":
+        if note.startswith("file: "):
             Path(note.removeprefix("file: ")).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(code, namespace)
         else:
-            result = subprocess.run(["sh", "-ec", code], env=environment, capture_output=True, text=True)
-            assert result.returncode == 0, result.stderr
+            assert language == "sh"
+            for line in filter(str.strip, code.replace("\\\n", " ").splitlines()):
+                run_line(line)
+    assert shown_output(page) - set(map(str.rstrip, capsys.readouterr().out.splitlines())) == set()
+
+
+def run_line(line):
+    """A line of shell, which is one qnetsim command with its output perhaps sent to a file."""
+    program, *words = shlex.split(line, comments=True)
+    assert program == "qnetsim"
+    if ">" in words:
+        Path(words[-1]).write_text(cli(*words[:-2]).stdout, encoding="utf-8")
+    else:
+        print(cli(*words).stdout)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_scripts_run(script):
+def test_scripts_run(script, monkeypatch, capsys):
     qn.simulate(qn.plan(qn.example("promise")), trials=5).save("results/demo")
-    result = subprocess.run([sys.executable, script, *SMALL.get(script.stem, [])], capture_output=True, text=True)
-    assert result.returncode == 0, result.stderr
-    assert re.search(r"\d", result.stdout)
+    monkeypatch.setattr(sys, "argv", [str(script), *SMALL.get(script.stem, [])])
+    monkeypatch.syspath_prepend(script.parent)
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d", capsys.readouterr().out)
 
 
 def test_the_notebook_runs_and_shows_tables():
