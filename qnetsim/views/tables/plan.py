@@ -87,6 +87,7 @@ def _promises(plan: Plan) -> Table:
         "rate tolerance": lambda s: tolerance(s.rate_tolerance),
         "LOCC tolerance": lambda s: tolerance(s.locc_tolerance),
     }
+    ends = [node for s in plan.admitted if s.cycle for node in s.nodes]
     loose = any(10 * s.session.service_error > (1 + s.session.service_error) / 2 for s in plan.admitted)
     reaches = "is ten times the promise" + (", or halfway from it to 1" if loose else "")
     return _by_session(
@@ -94,6 +95,8 @@ def _promises(plan: Plan) -> Table:
         plan,
         columns,
         f"With the rate lower or LOCC longer by its tolerance, the shortfall {reaches}.",
+        "At a shared end node, longer LOCC can also make the other session skip; its tolerance leaves that out."
+        * (len(set(ends)) < len(ends)),
         ""
         if all(s.rate_uncertainty for s in plan.admitted)
         else "If the rate is not known that well, give rate_uncertainty.",
