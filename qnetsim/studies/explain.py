@@ -2,7 +2,8 @@
 
 The delay splits into parts that add up. A session waits for its first PGA. In a timetable each failed or skipped PGA
 then costs it a cycle, and each packet that it never gets saves one. Without a timetable, it holds its route until
-each packet is made, and between PGAs it does its LOCC and waits for others.
+each packet is made, and between PGAs it does its LOCC and waits for others. Once past its promised end it gives way
+to all, and that wait is counted apart: it follows from being late, and is no cause of it.
 """
 
 import math
@@ -13,7 +14,7 @@ import numpy as np
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
 
-CAUSES = ("waiting_to_start", "making_packets", "skips", "between_pgas", "packets_missing")
+CAUSES = ("waiting_to_start", "making_packets", "skips", "between_pgas", "overdue", "packets_missing")
 
 
 def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict[str, Any]:
@@ -21,6 +22,7 @@ def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict
     column = outcomes.columns[name]
     spec, figures = outcomes.job.sessions[column], _figures(outcomes, column)
     found: dict[str, Any] = {
+        "arrival": spec.session.arrival,
         "stop_time": float(figures["stop_time"][trial]),
         "promised_end": outcomes.promised_ends[column],
         "instances": spec.session.instances,
@@ -44,7 +46,10 @@ def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict
             delay["packets_missing"] = more["packets"] * spec.turns.cycle
             delay["making_packets"] = serving - delay["skips"] - delay["packets_missing"]
         else:
-            delay["making_packets"], delay["between_pgas"] = more["link_time"], serving - more["link_time"]
+            if (end := outcomes.promised_ends[column]) is not None:
+                delay["overdue"] = float(np.diff(np.maximum(history.pauses(0), end)).sum())
+            delay["making_packets"] = more["link_time"]
+            delay["between_pgas"] = serving - more["link_time"] - delay["overdue"]
         found |= {"usual": usual, "delay": {"total": more["stop_time"], **delay}}
         found["held_up_by"] = _slowest_rival(outcomes, trial, column)
     return found

@@ -25,8 +25,7 @@ class Story:
             raise InputError(f"expected a Run, not {type(run).__name__}; make one with simulate or load_run")
         self.run, self.job, self.keep = run, job_of(run, "planned"), keep
         self.outcomes = Outcomes(self.job, run.trials, run._settings.trials)
-        worst = isinstance(trial, str) and fields.word(trial) == "worst"
-        self.trial = self.outcomes.worst_trial() if worst else run._number(trial)
+        self.trial = run._number(trial)
         self._asked = names
         self.names = [name for name in self.outcomes.worst_first(self.trial) if not names or name in names]
 

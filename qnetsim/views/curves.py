@@ -25,7 +25,10 @@ def packet_curve(history: History, most: int) -> tuple[Any, Any]:
 
 def first_turn(outcomes: Outcomes, column: int) -> float:
     """The earliest that the session held its route in any trial. Its curve is flat until then, however long that is."""
-    return float(np.fmin(outcomes["start_time"][:, column], outcomes.stops[:, column]).min())
+    starts = outcomes["start_time"][:, column]
+    if np.isnan(starts).all():
+        return outcomes.job.sessions[column].session.arrival
+    return float(np.fmin(starts, outcomes.stops[:, column]).min())
 
 
 class FinishRange(NamedTuple):

@@ -46,6 +46,8 @@ def draw_gantt(source: Plan | Story, ax: Axes, *, resize: bool, only: Sequence[s
         spans, marks = plan_spans(source), milestones(source)
         heading = f"Plan: {len(source.admitted)} of {len(spans)} admitted"
         heading += f", done by {duration(source.totals['last_end'])}" if source.admitted else ""
+        broken = sum((p.shortfall_probability or 0) > p.session.service_error for p in source.admitted)
+        heading += f", but {broken} of them not as surely as promised" * bool(broken)
     else:
         spans = trial_spans(source)
         marks = milestones(source.run.plan) if any(source.outcomes.promised_ends) else {}

@@ -55,6 +55,8 @@ def _hardest_stretch(story: Story, near: list[str]) -> Selection:
     name, history = near[0], story.histories[near[0]]
     start = float(story.outcomes["start_time"][story.trial, story.outcomes.columns[name]])
     moments = np.concatenate([[start], history.packet_times, [history.stop]])
+    end = story.outcomes.promised_ends[story.outcomes.columns[name]]
+    moments = np.minimum(moments, end) if end and end > start else moments  # what comes later did not make it late
     longest = int(np.diff(moments).argmax())
     since, until = moments[longest : longest + 2].tolist()
     usual = readable(story.trace, Selection((name,), start=start))

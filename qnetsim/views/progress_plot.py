@@ -59,7 +59,7 @@ def draw_progress(story: Story, name: str, ax: Axes) -> Axes:
         middle = [finishes.low / size, finishes.high / size]
         entries.append((ax.plot(middle, [1.05 * top] * 2, color=palette.GREEN, linewidth=5)[0], finishes.label))
     for time, label, colour, dashes in (
-        (end, f"promised: {top:,} packets by", palette.INK, "--"),
+        (end, f"promised: packet {top:,} by", palette.INK, "--"),
         (demand.expiry, "expiry at", palette.VERMILION, ":"),
     ):
         if time is not None and time <= last:

@@ -10,6 +10,7 @@ from qnetsim.scenario.model import Scenario
 from qnetsim.studies.story import Story
 
 _FINEST = 1 / 400  # of the whole chart; a shorter pause would be about a pixel wide
+_RARELY = 0.01  # a mean time counts unfinished trials too, so it is a mean finish only if they are this rare
 _NEAR = 1.5  # an expiry or the baseline's end is on the chart if it stretches the axis by no more than this
 
 
@@ -35,6 +36,7 @@ def plan_spans(plan: Plan) -> list[Span]:
 
 def _planned(planned: SessionPlan) -> Span:
     state, mean = "reserved" if planned.cycle else "entitled", planned.expected_session_time
+    mean = mean if (planned.shortfall_probability or 0) < _RARELY else None
     times = planned.session.arrival, planned.session.expiry, planned.start, planned.end, planned.end
     return Span(planned.name, state, *times, mean and planned.start + mean, rank=planned.rank)
 

@@ -88,7 +88,8 @@ def draw_timeline(story: Story, selection: Selection, ax: Axes, *, resize: bool)
     ax.locator_params(axis="x", nbins=7)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
-    heading = f"Trial {trace.trial}, {duration(width)} of its {duration(story.outcomes.stops[story.trial].max())}: "
+    whole = story.outcomes.stops[story.trial].max()
+    heading = f"Trial {trace.trial}" + f", {duration(width)} of its {duration(whole)}" * bool(width < whole) + ": "
     if len(running) == 1:
         heading += style.short(names[0], 40)
     else:
@@ -123,7 +124,7 @@ def readable(trace: Trace, selection: Selection) -> Selection:
     start = selection.start or float(pgas.start.min())
     start = start if pgas.start.min() < start + span else float(pgas.start.min())
     alone_and_done = len(selection.sessions) == 1 and len(pgas) < _MOST_CYCLES
-    end = min(start + span, pgas.end.max() + locc + cycle if alone_and_done else math.inf)
+    end = min(start + span, pgas.end.max() + locc + 0.1 * length if alone_and_done else math.inf)
     return replace(selection, start=selection.start and start, end=float(end))
 
 

@@ -154,3 +154,13 @@ def test_the_command_offers_each_view_and_format_and_replaces_nothing_unasked(ru
         with pytest.raises(qn.InputError, match=message):
             trace(*arguments)
     assert "Wrote t.pdf" in trace("--view", "gantt", "--plot", "t.pdf", "--force").stdout
+
+
+def test_the_wait_after_a_missed_end_is_not_blamed_on_others():
+    slow = demand(2, name="slow", instances=10, arrival=5, actual_rate=0.6)
+    slow["expiry"] = 3 * planned(slow, scheduler="on_demand")["slow"].end
+    run = qn.simulate(planned(demand(2, instances=400), slow, scheduler="on_demand", objective="mean_end"), trials=2)
+    row, end = Story(run, 0).explanation("slow"), run.plan["slow"].end
+    assert run.pgas(session="slow").end.max() == end
+    assert row["delay"]["overdue"] == pytest.approx(slow["expiry"] - end, abs=0.525)  # it may still be in LOCC
+    assert any("gave way to all others" in sentence for sentence in verdict(row))

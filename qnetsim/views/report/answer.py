@@ -59,6 +59,8 @@ def _done(story: Story, *, doubtful: bool) -> Answer:
     text = (
         f"That is {against if abs(last / baseline - 1) > 5e-4 else 'the same as'} the baseline's {duration(baseline)}."
     )
+    if any(p.baseline.shortfall_probability > p.session.service_error for p in plan.admitted):
+        text += " The baseline breaks a promise, though."
     text += f" The simulation stopped at {duration(simulated)} on average."
     if len(plan.admitted) > 1:
         text += f" A session ends {duration(plan.totals['mean_end'])} after its arrival on average."

@@ -48,7 +48,7 @@ function drawProgress({ row, instances, from, band, finishes, times, packets }) 
     traces.push(line([finishes.earliest, finishes.latest], above, "", { color: colours.green, width: 1 }, { showlegend: false }));
     traces.push(line([finishes.low, finishes.high], above, finishes.label, { color: colours.green, width: 6 }));
   }
-  if (session.end) traces.push(upright(session.end, 0, top, `promised: ${count(instances)} packets by ${clock(session.end, last / 1e3)}`, colours.ink, "dash"));
+  if (session.end) traces.push(upright(session.end, 0, top, `promised: packet ${count(instances)} by ${clock(session.end, last / 1e3)}`, colours.ink, "dash"));
   if (session.expiry <= last) traces.push(upright(session.expiry, 0, top, "expiry", colours.vermilion, "dot"));
   const width = last - from || 1;
   draw("progress", traces, {

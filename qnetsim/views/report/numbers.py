@@ -26,7 +26,7 @@ _MOST_PAUSES = _MOST_POINTS = 30_000  # 11 bytes each
 _MOST_SESSIONS = 300  # that get figures of their own, at 1 kB each
 _MOST_EXACT = 12  # sessions whose exact law is drawn, which can take 0.1 s each
 _MOST_LINKS = 3000  # of a network, beyond which only those in use are drawn
-_BAND_STEPS = 1.5e8  # about a second
+_BAND_STEPS = 5e7  # about half a second, so that a report takes no longer than its run
 _MOST_BANDS, _OWN_BANDS = 8, 3  # so many sessions share one rerun; of more, the worst few get one each
 _LONGEST_NAME = 20
 

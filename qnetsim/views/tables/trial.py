@@ -6,9 +6,14 @@ from qnetsim.studies.explain import CAUSES
 from qnetsim.views.tables.cells import NONE, Row, Table, by_columns, duration, percent, without_blanks
 
 _ODD, _SURE = 2, 5  # standard deviations; the worst of many trials is past the first by chance, but not the second
+_MINOR = 0.1  # a cause below this share of the largest gets no sentence
 _NOTHING = 1e-9  # of a session's time: what is left of a difference after rounding
 _HEADINGS = dict(
-    zip(CAUSES, ("waiting to start", "making packets", "skips", "between PGAs", "packets missing"), strict=True)
+    zip(
+        CAUSES,
+        ("waiting to start", "making packets", "skips", "between PGAs", "overdue", "packets missing"),
+        strict=True,
+    )
 )
 
 Columns = dict[str, Callable[[Row], str]]
@@ -90,6 +95,7 @@ def verdict(row: Row) -> list[str]:
             first += f", {duration(abs(total))} {'later' if total > 0 else 'sooner'} than usual"
     else:
         first = f"{name} fell short: it had {row['packets']:,} of {row['instances']:,} packets at {duration(stop)}"
+        first += ", and never held its route" * (row["start_time"] is None)
     return [f"{first}.", *(_causes(row) if row["delay"] else ()), *_link(row)]
 
 
@@ -104,19 +110,23 @@ def _causes(row: Row) -> list[str]:
     blamed = next(iter(row["skipped_for"]), row["name"])
     whose = "for its own LOCC" if blamed == row["name"] else f"for the LOCC of {blamed}"
     started = row["stop_time"] if row["start_time"] is None else row["start_time"]
+    waited, usually_waited = (duration(time - row["arrival"]) for time in (started, usual["start_time"]))
     evidence = {
-        "waiting_to_start": f"it waited for others until {duration(started)}, against {duration(usual['start_time'])}",
+        "waiting_to_start": f"it waited {waited} for its first PGA, against {usually_waited} usually",
         "making_packets": making,
         "skips": f"it skipped {row['skipped']:,} PGAs, against {usual['skipped']:,.1f} usually, most {whose}",
         "between_pgas": "that is waiting for others' turns, and its own LOCC",
     }
     keys = [key for key in sorted(evidence, key=lambda key: -delay[key]) if _signed(row, key).startswith("+")]
+    keys = [key for key in keys if delay[key] >= _MINOR * delay[keys[0]]]
     found = [f"{_signed(row, key)} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
-    if not row["completed"]:  # it may stop at the same time in every trial, and then only this says anything
-        found.append(f"It usually gets {usual['packets']:,.1f} packets.")
+    if _signed(row, "overdue") != "0 s":
+        found.append(f"{_signed(row, 'overdue')} overdue: having missed its promised end, it gave way to all others.")
+    if not row["completed"] and usual["packets"] < row["instances"] - 0.5:
+        found.append(f"The other trials got only {usual['packets']:,.1f} packets on average, too.")
     if (rival := row["held_up_by"]) and {"waiting_to_start", "between_pgas"} & set(keys):
         extra = duration(rival["extra_link_time"])
-        found.append(f"Of the sessions in its way, {rival['name']} held the route {extra} longer than usual.")
+        found.append(f"Of the sessions in its way, {rival['name']} held the route {extra} longer than usual in all.")
     return found
 
 
@@ -128,11 +138,10 @@ def _link(row: Row) -> list[str]:
         f"Links came at {row['link_rate']:.4g} Hz, {percent(abs(change))} {'above' if change > 0 else 'below'} the plan"
     )
     side, sigmas = "high" if change > 0 else "low", abs(change) / noise
+    seen += f", where chance has a standard deviation of {percent(noise)}."
     if sigmas > _SURE:
-        return [f"{seen}. Chance gives only ±{percent(noise)}, so the rate itself was {side} in this trial."]
-    if sigmas > _ODD:
-        return [f"{seen}. Chance gives ±{percent(noise)}, so this was rare luck, or a {side} rate in this trial."]
-    return [f"{seen}, which is within chance (±{percent(noise)})."]
+        return [seen, f"So the rate itself was {side} in this trial."]
+    return [seen, *[f"That is rare luck, or a {side} rate in this trial."] * (sigmas > _ODD)]
 
 
 def _events(trial: Row) -> Table:
