@@ -96,13 +96,13 @@ def _timer_ends(sessions: Records, results: Records, scratch: Scratch, index: in
     if state.made_packet:
         _flip_busy_nodes(scratch.sets, scratch.masks[state.queue])
     if not (in_pga and state.made_packet):
-        timers.set_timer(scratch.timers, index, np.inf)
+        timers.set_timer(scratch.timers, state.timer, index, np.inf)
         state.phase, state.ready_since = _IDLE, now
         _update_queue(scratch, index)
         return False
     until = locc_end(session, result.pgas_used - 1, now)
     scratch.busy_until[session.first_node] = scratch.busy_until[session.second_node] = until
-    timers.set_timer(scratch.timers, index, until)
+    timers.set_timer(scratch.timers, state.timer, index, until)
     state.phase = _IN_LOCC
     result.packets += 1
     return result.packets == session.instances
@@ -154,7 +154,7 @@ def _reset(results: Records, scratch: Scratch) -> None:
         scratch.sets[word].waiting = scratch.sets[word].first_busy = scratch.sets[word].second_busy = 0
     for index in range(len(results)):
         result, state = results[index], scratch.states[index]
-        timers.set_timer(scratch.timers, index, np.inf)
+        timers.set_timer(scratch.timers, state.timer, index, np.inf)
         scratch.queues[state.queue].size = 0
         scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = 0.0
         state.rank, state.phase, state.limit, state.is_queued = _ABSENT, _IDLE, -1.0, False
@@ -226,5 +226,5 @@ def run_trials(
                     result.pgas_used += 1
                     arrivals += count
                 state.made_packet = made
-                timers.set_timer(scratch.timers, index, start + time if made else state.limit)
+                timers.set_timer(scratch.timers, state.timer, index, start + time if made else state.limit)
     return arrivals

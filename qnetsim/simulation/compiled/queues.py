@@ -26,7 +26,7 @@ STOPS, STARTS, IS_OVERDUE = range(3)
 
 # The first line is fixed. Of the rest, ``limit`` is when its PGA would next be cut short.
 _STATE = np.dtype(
-    [("planned_rank", "i8"), ("queue", "u4")]
+    [("planned_rank", "i8"), ("queue", "u4"), ("timer", "i8")]
     + [(name, "u4") for name in ("phase", "made_packet", "is_queued", "queue_place")]
     + [(name, "i8") for name in ("rank", "outranked_by")]
     + [(name, "f8") for name in ("limit", "held_from", "ready_since")]
@@ -50,7 +50,7 @@ class Scratch(NamedTuple):
     queues: Records
     queued: Indices
     holders: Indices  # the number of sessions that hold their routes, and then the queue of each
-    timers: Records  # the end of each session's PGA or LOCC
+    timers: Records  # the end of each PGA or LOCC
     busy_until: Gaps  # by node
 
 
@@ -71,6 +71,9 @@ def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
     masks["second_node"] = _overlaps(ends, [sorted(nodes)[1:] for nodes in ends])
 
     states, milestones = np.zeros(size, _STATE), []
+    # An end node is in one PGA or LOCC at a time, so the sessions that begin at it can share a timer.
+    first_nodes: dict[str, int] = {}
+    states["timer"] = [first_nodes.setdefault(spec.nodes[0], len(first_nodes)) for spec in specs]
     states["queue"] = queues
     for index, spec in enumerate(specs):
         assert isinstance(spec.planned, SessionPlan)
@@ -92,7 +95,7 @@ def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
         queues=heaps,
         queued=np.zeros(size, np.uint32),
         holders=np.zeros(size + 1, np.uint32),
-        timers=timers.tree_for(size),
+        timers=timers.tree_for(len(first_nodes)),
         busy_until=np.zeros(2 * size),
     )
 

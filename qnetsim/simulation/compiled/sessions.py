@@ -58,7 +58,9 @@ def session_records(specs: Sequence[SessionSpec]) -> tuple[Records, Gaps]:
 
 def streams_for(sessions: Records, table: Gaps) -> Streams:
     ring = aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0]
-    return Streams(aligned(len(sessions), STATE_WORDS).view(np.uint64), aligned(len(sessions), _BUFFER), ring, table)
+    # Only PGAs of a fixed duration look ahead. Without that room, more sessions stay in the cache.
+    buffers = aligned(len(sessions), _BUFFER if np.isfinite(sessions["duration"]).any() else BLOCK)
+    return Streams(aligned(len(sessions), STATE_WORDS).view(np.uint64), buffers, ring, table)
 
 
 def aligned(rows: int, columns: int) -> Gaps:

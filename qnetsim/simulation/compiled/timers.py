@@ -1,6 +1,6 @@
-"""A timer for each session, as a knockout tournament that the earliest wins.
+"""Timers, each set for some session, as a knockout tournament that the earliest wins.
 
-Entry 1 is the final, the matches that lead to entry k are 2k and 2k + 1, and the sessions fill the second half.
+Entry 1 is the final, the matches that lead to entry k are 2k and 2k + 1, and the timers fill the second half.
 Setting a timer replays its matches. Unlike in a heap they are known beforehand, so no branch is mispredicted.
 """
 
@@ -13,16 +13,16 @@ _ENTRY = np.dtype([("time", "f8"), ("session", "u8")])
 _ONE = np.uint64(1)
 
 
-def tree_for(sessions: int) -> Records:
+def tree_for(timers: int) -> Records:
     """Timers that are all off, which is to say infinite."""
-    tree = np.zeros(2 << (sessions - 1).bit_length(), _ENTRY)
+    tree = np.zeros(2 << (timers - 1).bit_length(), _ENTRY)
     tree["time"] = np.inf
     return tree
 
 
 @internal
-def set_timer(tree: Records, session: int, time: float) -> None:
-    place = np.uint64((len(tree) >> 1) + session)
+def set_timer(tree: Records, timer: int, session: int, time: float) -> None:
+    place = np.uint64((len(tree) >> 1) + timer)
     tree[place].time, tree[place].session = time, session
     while place > _ONE:
         rival = tree[place ^ _ONE].time

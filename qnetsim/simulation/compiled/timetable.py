@@ -93,7 +93,7 @@ def _take_turn(
         scratch.busy_for[first] = scratch.busy_for[second] = index
     result.pgas_used, result.packets, result.skipped = pga, packets, skipped
     result.session_time = (pga - 1) * cycle + time if packets == instances else pgas * cycle
-    timers.set_timer(scratch.next_starts, index, start if (pga < pgas) & (packets < instances) else np.inf)
+    timers.set_timer(scratch.next_starts, index, index, start if (pga < pgas) & (packets < instances) else np.inf)
     return arrivals
 
 
@@ -114,7 +114,7 @@ def run_trials(
         results = outcomes[row]
         begin_trial(sessions, streams, conditions[row], seed, trials[row])
         for index in range(len(sessions)):
-            timers.set_timer(next_starts, index, sessions[index].start)
+            timers.set_timer(next_starts, index, index, sessions[index].start)
             scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = -1.0
             results[index].packets = results[index].pgas_used = results[index].skipped = 0
         while timers.first_time(next_starts) < np.inf:
