@@ -72,7 +72,8 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
     star: dict[str, Any] = {"marker": "*", "markersize": 15, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
     gain = ax.plot(ingress, 100 * speedup, color=palette.BLUE, linestyle="none", **star)[0]
     ring = star | {"marker": "o", "markerfacecolor": "none", "markeredgecolor": palette.VERMILION, "markeredgewidth": 2}
-    risk = right.plot(ingress, max(shortfall, floor), linestyle="none", **ring | {"markersize": 11})[0]
+    ring["markersize"] = 11
+    risk = right.plot(ingress, max(shortfall, floor), linestyle="none", **ring)[0]
     return [
         (gain, f"this plan: speedup {percent(speedup)} at α = {ingress:.3f}"),
         (risk, f"this plan: shortfall {number(shortfall)}, {planned.pgas:,} PGAs of {duration(planned.pga_duration)}"),

@@ -1,5 +1,6 @@
 import base64
 import html
+import itertools
 import json
 import re
 import subprocess
@@ -138,12 +139,14 @@ def test_in_a_browser_dragging_zooms_to_single_pgas_and_hovering_tells_of_one(ru
         browser.drag(place(pga.start - 0.5), place(pga.end + 0.5))
         browser.wait_for("element('explorer').textContent.includes('PGA with packet')")
         assert browser.value("view") == pytest.approx([pga.start - 0.5, pga.end + 0.5], abs=0.1)
-        browser.mouse("mouseMoved", *place((pga.start + pga.end) / 2))
+        spot = place((pga.start + pga.end) / 2)
+        browser.mouse("mouseMoved", *spot)
         label = "element('explorer').querySelector('.hoverlayer').textContent"
         browser.wait_for(f"{label}.startsWith({json.dumps(f'{name}, PGA {pga.pga}PGA with packet')})")
         assert f"links: {pga.links}" in browser.value(label)
 
-        browser.value("element('whole').click()")
+        for clicks, kind in itertools.product((1, 2), ("mousePressed", "mouseReleased")):
+            browser.mouse(kind, *spot, button="left", clickCount=clicks)
         browser.wait_for("!element('explorer').textContent.includes('PGA with packet')")
         assert browser.value("document.documentElement.scrollWidth <= innerWidth")
         assert (browser.complaints, browser.requests) == ([], [path.resolve().as_uri()])

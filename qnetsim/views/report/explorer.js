@@ -2,6 +2,7 @@
 
 const MOST_PGAS = 3000; // in view, and a row has room for a tenth of them
 const MOST_LINKS = 3000;
+const THINNED = ["in service, PGAs not in this page", "#dcebf5"];
 const ROOMY_ROWS = 30; // of more than these, a zoomed chart keeps those that are in service
 const PLOT_HEIGHT = Math.min(Math.max(46 * numbers.rows.length, 110), numbers.rows.length > ROOMY_ROWS ? 760 : 620);
 
@@ -92,10 +93,7 @@ function drawSession(canvas, row, detailed) {
   const session = rows[row];
   const text = aboutSession(row);
   const from = detailed ? thinnedFrom(row) : session.start;
-  if (session.state !== "refused") {
-    const note = detailed ? "<br>Its PGAs from here on are not in this page." : "";
-    canvas.bar(numbers.states[session.state], row, from, session.stop, text + note);
-  }
+  if (session.state !== "refused") canvas.bar(detailed ? THINNED : numbers.states[session.state], row, from, session.stop, text);
   canvas.bar(numbers.states.waiting, row, session.arrival, session.start, text);
   for (let index = 0; session.pauses && index < session.pauses.length; index += 2) {
     const [start, end] = session.pauses.subarray(index, index + 2);
@@ -162,7 +160,7 @@ function explore(range) {
     barmode: "overlay",
     xaxis: timeAxis(view, 9),
     yaxis: { type: "linear", range: [height - 0.4, -0.6], tickvals: named, ticktext, fixedrange: true, zeroline: false, showgrid: false },
-  }, { doubleClick: "autosize" });
+  }, { doubleClick: false });
 }
 
 // A few of a session's first PGAs.
@@ -184,10 +182,17 @@ element("whole").onclick = () => explore(WHOLE);
 element("out").onclick = () => moveView(-1, 1);
 element("earlier").onclick = () => moveView(-0.8, -0.8);
 element("later").onclick = () => moveView(0.8, 0.8);
+// The browser counts the clicks. Plotly would time them, and miss the second while a large chart is being drawn.
+element("explorer").addEventListener("mousedown", (event) => {
+  if (event.detail === 2 && event.target.closest(".draglayer")) {
+    event.stopPropagation();
+    event.preventDefault();
+    explore(WHOLE);
+  }
+}, true);
 const explorerDrawn = explore(WHOLE).then((chart) => {
   chart.on("plotly_relayout", (change) => {
-    if (change["xaxis.autorange"]) explore(WHOLE);
-    else if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) explore([...chart.layout.xaxis.range]);
+    if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) explore([...chart.layout.xaxis.range]);
   });
   return chart;
 });
