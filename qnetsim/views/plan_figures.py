@@ -71,7 +71,12 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
         ]
     star: dict[str, Any] = {"marker": "*", "markersize": 15, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
     gain = ax.plot(ingress, 100 * speedup, color=palette.BLUE, linestyle="none", **star)[0]
-    ring = star | {"marker": "o", "markerfacecolor": "none", "markeredgecolor": palette.VERMILION, "markeredgewidth": 2}
+    ring: dict[str, Any] = star | {
+        "marker": "o",
+        "markerfacecolor": "none",
+        "markeredgecolor": palette.VERMILION,
+        "markeredgewidth": 2,
+    }
     ring["markersize"] = 11
     risk = right.plot(ingress, max(shortfall, floor), linestyle="none", **ring)[0]
     return [

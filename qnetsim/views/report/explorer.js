@@ -158,6 +158,7 @@ function explore(range) {
     height: PLOT_HEIGHT + 125,
     margin: { l: 25 + 7 * longest, r: 30, t: 25, b: 100 },
     barmode: "overlay",
+    hoverdistance: Math.max(Math.round(8 * canvas.scale), 1), // pixels; any more and a marker answers for the next row
     xaxis: timeAxis(view, 9),
     yaxis: { type: "linear", range: [height - 0.4, -0.6], tickvals: named, ticktext, fixedrange: true, zeroline: false, showgrid: false },
   }, { doubleClick: false });
