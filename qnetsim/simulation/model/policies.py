@@ -52,6 +52,8 @@ BUILT_IN: dict[str, Policy] = {"skip": skip, "resume": resume, "preempt": preemp
 
 def join_late(policy: Policy, pga: "Pga") -> float:
     """Ask the policy about a PGA whose end nodes are busy, and return how far into it they join."""
+    if policy is skip:  # the default needs no account of the conflict
+        return pga.duration
     session, end = pga.session, pga.start + pga.duration
     busy = {node.name: node.busy_with for node in session._nodes if node.busy_with}
     left = session._spec.turns.pgas - pga.number - 1 if session._spec.turns else 0
