@@ -29,6 +29,7 @@ class _Case(NamedTuple):
     demands: list[Demand]
     rivals: Rivals
     choices: list[Choice]
+    admitted_before: int
 
 
 class Admission:
@@ -50,8 +51,8 @@ class Admission:
             for case in self._routed(batch):
                 self._admit(case)
             # A demand that was refused early in the batch gets its answer from what is left at the end.
-            for name in (option.direct.session.name for option in batch if len(batch) > 1):
-                if name in self.refused:
+            for name in (option.direct.session.name for option in batch):
+                if name in self.refused and self.refused[name].admitted_before < len(self.promises):
                     self._admit_all(self.refused.pop(name).demands)
             advance(len(batch))
 
@@ -95,7 +96,8 @@ class Admission:
             running = [everyone[index] for index in members if index < len(self._running)]
             if new := [everyone[index] for index in members[len(running) :]]:
                 rivals = Rivals(running, new, self._now, self._delay)
-                cases.append(_Case([p.demand for p in new], rivals, choices(rivals, self._objective, self._delay)))
+                tried = choices(rivals, self._objective, self._delay)
+                cases.append(_Case([promise.demand for promise in new], rivals, tried, len(self.promises)))
         return cases
 
     def _newcomer(self, demand: Demand) -> Promise:
