@@ -33,7 +33,7 @@ levels = [1, 2.5, *np.arange(5, table.gain.max() + 5, 5)]
 for ax, (strategy, rows) in zip(axes, table.groupby("strategy", sort=False), strict=True):
     z, ratio, gain = (rows[key].to_numpy().reshape(len(links), -1) for key in ("z_score", "ratio", "gain"))
     bands = ax.contourf(z, ratio, gain, levels, cmap="viridis", extend="min")
-    bands.cmap.set_under("#C8C8C8")
+    bands.set_cmap(bands.cmap.with_extremes(under="#C8C8C8"))
     ax.set(
         title=strategy, xlabel="z-score [standard deviations]", yscale="log", xlim=(z.min(), z.max()), ylim=(0.03, 10)
     )

@@ -37,6 +37,12 @@ def surface():
         found[f"{name} --json"] = [*data, *(f"sessions.{key}" for key in data["sessions"][0])]
     validation = qn.validate(plan, trials=2).to_dict()
     found["validate --json"] = [*validation, *(f"checks.{key}" for key in validation["checks"][0])]
+    found["totals"] = [*plan.totals, *run.totals]
+    found["compare --json"] = [*(data := qn.compare([run, run]).to_dict()), *(f"runs.{key}" for key in data["runs"][0])]
+    found["fit --json"] = list(qn.fit(range(100)).to_dict())
+    found["Plan.timetable columns"], found["Run.trials columns"] = list(plan.timetable()), list(run.trials)
+    for method in ("ready", "start_pga", "give_up", "wake_at"):
+        found[f"Controller.{method}"] = list(inspect.signature(getattr(qn.Controller, method)).parameters)
     found["Run.pgas columns"] = list(run.pgas())
     return found
 
@@ -52,8 +58,9 @@ def test_nothing_public_has_gone_or_moved():
     assert set(qn.__all__) <= set(pinned), "pin each new public name"
 
 
-def test_a_format_1_run_opens_whole_and_replays_every_trial():
-    shutil.copytree(FIXTURES / "format1" / "run", "run")
+@pytest.mark.parametrize("name", ["run", "real-links-timetable", "real-links-on-demand"])
+def test_a_format_1_run_opens_whole_and_replays_every_trial(name):
+    shutil.copytree(FIXTURES / "format1" / name, "run")
     run, stored = qn.load_run("run"), json.loads(Path("run/plan.json").read_text())
     for ours, theirs in zip(run.plan.to_dict()["sessions"], stored["sessions"], strict=True):
         assert {key: ours[key] for key in theirs} == theirs

@@ -18,6 +18,7 @@ from qnetsim.analytic.uncertainty import factor_at
 from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.planning.links import law_for, why_no_packet
 from qnetsim.planning.logged import fitted_link
+from qnetsim.planning.resources import resources_of
 from qnetsim.planning.routing.router import Route
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
@@ -28,7 +29,7 @@ _LONGEST_PACKET, _LONGEST_SESSION = 30 * _DAY, 3650 * _DAY
 _ROUGH_CELLS = 40  # of the ``resume`` chain: about 0.1% off, at a fifth of the cost
 # Packets of one link with no local work get PGAs long enough to need about this many at most, unless that
 # takes more than this share of a mean packet time. A PGA of a share x costs x/2 of the service time.
-_AMPLE_PGAS, _LONGEST_FLOOR = 4e5, 0.045
+_AMPLE_PGAS, _LONGEST_FLOOR = 1e6, 0.045
 
 
 class Refused(Exception):
@@ -55,9 +56,7 @@ class Demand:
 
     @cached_property
     def resources(self) -> frozenset[str]:
-        """What a PGA reserves. Two routes that share a link share its nodes, so the nodes are enough."""
-        # The empty name, which no node can have, is the one link of a scenario without a network.
-        return frozenset(self.route.nodes if self.route else ("", *self.ends))
+        return resources_of(self.ends, self.route.nodes if self.route else None)
 
     @cached_property
     def baseline(self) -> tuple[float, float, int]:

@@ -14,6 +14,10 @@ _NEARLY_THERE = 0.02  # in normal scores; one more secant from here is as precis
 class Outlook(Protocol):
     """The law of one session's fate, over any uncertainty of its rate. Times are seconds from its start."""
 
+    @property
+    def exact(self) -> bool:
+        """Whether ``shortfall`` is the chance itself, and not just a bound on it."""
+
     def shortfall(self, *, rate: float = 1.0, locc: float = 1.0) -> float:
         """The chance of missing its end, if the mean rate and the LOCC time are these multiples of the planned."""
 

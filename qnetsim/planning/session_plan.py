@@ -51,6 +51,7 @@ _ADDED_LATER = {
     "rate_uncertainty",
     "reduction_from_gaps",
     "reduction_from_count",
+    "link_time_advice",
     *_WHEN_ASKED[2:],
 }
 
@@ -139,6 +140,7 @@ class SessionPlan:
     rate_uncertainty: float = 0.0
     reduction_from_gaps: float | None = None
     reduction_from_count: float | None = None
+    link_time_advice: str | None = None
     baseline: Baseline
     session: Session = field(repr=False)
     policy: str = field(repr=False)

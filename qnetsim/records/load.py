@@ -16,7 +16,8 @@ from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.logs import log_file
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
-from qnetsim.records.run import RUN_FILES, Run
+from qnetsim.records.run import Run
+from qnetsim.records.save import RUN_FILES
 from qnetsim.records.settings import Settings
 from qnetsim.records.totals import TOTALS
 from qnetsim.records.trials import blank_measures, with_times

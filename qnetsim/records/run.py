@@ -1,6 +1,5 @@
 """A finished simulation: its trials, any trial's events, and its folder."""
 
-import math
 import shutil
 import tempfile
 import weakref
@@ -11,35 +10,31 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from qnetsim import limits
 from qnetsim.display import Displayed
-from qnetsim.errors import InputError, QnetsimError
+from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.planning.rows import flatten
 from qnetsim.progress import progress_bar
 from qnetsim.records import files
 from qnetsim.records.activity import activity
+from qnetsim.records.cross_check import describe_trial, mismatch
 from qnetsim.records.files import AnyPath
 from qnetsim.records.lateness import Outcomes
-from qnetsim.records.logs import LOG_FILES, kept_logs, write_log
-from qnetsim.records.parquet import TRIAL_SCHEMA, event_writer, write_table
+from qnetsim.records.parquet import event_writer
 from qnetsim.records.perfetto import write_perfetto
+from qnetsim.records.save import save_run
 from qnetsim.records.settings import Settings
 from qnetsim.records.totals import Ratio, ratios, totals
 from qnetsim.records.trace import Moment, Names, Selection, Trace, select
 from qnetsim.records.trials import OUTCOME_COLUMNS
 from qnetsim.scenario import fields
-from qnetsim.scenario.file import digest, dump_scenario
 from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.job import Job, make_job
 from qnetsim.simulation.model.policies import Policy
 from qnetsim.simulation.model.scheduler import Scheduler
-from qnetsim.version import FORMAT, GENERATOR, __version__
-
-RUN_FILES = ("scenario.toml", "plan.json", "trials.parquet", "events.parquet", "summary.json")
-REPORT = "report.html"
+from qnetsim.version import FORMAT, __version__
 
 
 class Run(Displayed):
@@ -138,32 +133,8 @@ class Run(Displayed):
 
     def save(self, folder: AnyPath, *, force: bool = False, progress: bool = True) -> Path:
         """Write the run folder, whole or not at all. ``force`` replaces an earlier run's files."""
-        folder, settings = Path(folder), self._settings
-        # Drawn demands are written out and logs copied, so that the folder depends on nothing outside it.
-        sessions, logs = kept_logs(self.scenario.sessions)
-        scenario = self.scenario.replace(
-            sessions=sessions, simulation={"trials": settings.trials, "seed": settings.seed}
-        )
-        header = f"# {GENERATOR}, format {FORMAT}, seed {settings.seed}\n"
-        if drawn := self.scenario.workload:
-            how = f"with seed {drawn.seed}, {drawn.interarrival:g} s apart on average"
-            header += f"# The last {drawn.demands} sessions were drawn {how}.\n"
-        stale = [REPORT, *(path.name for path in folder.glob(LOG_FILES) if path.name not in logs)]
-        with files.whole_folder(folder, [*RUN_FILES, *logs], stale=stale, force=force) as scratch:
-            (scratch / "scenario.toml").write_text(f"{header}\n{dump_scenario(scenario)}", encoding="utf-8")
-            for name, log in logs.items():
-                write_log(log, scratch / name)
-            trials = pa.Table.from_pandas(self.trials, TRIAL_SCHEMA, preserve_index=False)
-            write_table(scratch / "trials.parquet", trials, seed=settings.seed)
-            if stored := self._stored_events():
-                shutil.copyfile(stored, scratch / "events.parquet")
-                rows = self._stored_rows
-            else:
-                rows = self._replay(range(settings.traced), scratch / "events.parquet", progress=progress)
-            stamps = {"seed": settings.seed, "scenario_digest": digest(scratch / "scenario.toml"), "event_rows": rows}
-            files.write_json(scratch / "plan.json", stamps | self.plan.to_dict())
-            files.write_json(scratch / "summary.json", self.to_dict())
-        return folder
+        save_run(self, Path(folder), force=force, progress=progress)
+        return Path(folder)
 
     def _stored_events(self) -> Path | None:
         """The events file that this run was loaded with, unless it has since been moved or replaced."""
@@ -234,13 +205,6 @@ def _identity(path: Path) -> tuple[int, int, int] | None:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
-def mismatch(trial: int) -> QnetsimError:
-    return QnetsimError(
-        f"the events of trial {trial} do not match its row in the table of trials: "
-        "the run's files were changed, or its policy or scheduler does not repeat itself"
-    )
-
-
 def trace_of(run: Run, trial: object) -> Trace:
     """One trial's trace: the stored one, or a replay that lasts until the next is asked for."""
     number = run._number(trial)
@@ -259,23 +223,3 @@ def trace_of(run: Run, trial: object) -> Trace:
             run._replay([number], run._scratch / "events.parquet", progress=True)
         run._latest = Trace(run._scratch / "events.parquet", number, run.plan, job_of(run, "planned"), replayed=True)
     return run._latest
-
-
-def describe_trial(run: Run, trace: Trace) -> list[dict[str, Any]]:
-    """Each session's outcome and event counts in a trial, checked against each other."""
-    rows = run._rows(trace.trial).drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
-    sessions = rows.astype(object).where(rows.notna(), None).to_dict("records")
-    last_events = trace.events(Selection(events=("session_complete", "session_short", "session_refused")))
-    ends = dict(zip(last_events.session, last_events.time, strict=True))
-    for row, spec in zip(sessions, trace.job.sessions, strict=True):
-        if not math.isclose(ends.get(spec.name, math.nan), spec.start + row["session_time"], rel_tol=1e-12):
-            raise mismatch(trace.trial)
-        starts, skips, links, packets, preempts = (
-            trace.counts[row["name"], event] for event in ("pga_start", "pga_skip", "link", "packet", "preempt")
-        )
-        row |= {"failed": starts - packets, "discarded": preempts // 2, "links": links}
-        if links < packets * spec.session.links:
-            raise mismatch(trace.trial)
-        if (packets - preempts // 2, starts + skips, skips) != (row["packets"], row["pgas_used"], row["skipped"]):
-            raise mismatch(trace.trial)
-    return sessions

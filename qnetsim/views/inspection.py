@@ -8,9 +8,10 @@ import pandas as pd
 
 from qnetsim.errors import InputError
 from qnetsim.records.activity import chosen_sessions
+from qnetsim.records.cross_check import describe_trial
 from qnetsim.records.exports import write_csv
 from qnetsim.records.perfetto import write_perfetto
-from qnetsim.records.run import Run, describe_trial
+from qnetsim.records.run import Run
 from qnetsim.records.trace import Selection
 from qnetsim.scenario import fields
 from qnetsim.studies.story import Story

@@ -10,6 +10,7 @@ from scipy import stats
 
 import qnetsim as qn
 from qnetsim.scenario.units import format_time
+from qnetsim.views.tables.plan import plan_tables
 
 ONE_LINK = {"name": "s", "rate": 10, "links": 1, "min_separation": 0, "instances": 100, "service_error": 1e-3}
 CLOCKED = {"name": "s", "attempt_period": 0.01, "links": 1, "instances": 30, "service_error": 0.1}
@@ -136,9 +137,9 @@ def test_one_link_needs_neither_a_window_nor_local_work(strategy, policy):
     plan = only(keys, strategy=strategy, policy=policy)
     assert (plan.z_score, plan.locc_tolerance, plan.reduction_from_gaps) == (None, None, 0)
     assert plan.shortfall_probability == pytest.approx(binomial_shortfall(plan, 1), rel=1e-6)
-    assert plan.pgas < 400_000
+    assert plan.pgas < 1_100_000
     if strategy == "guaranteed":
-        assert 1 < plan.service_time / stats.gamma.isf(1e-9, 10_000, scale=1e-3) < 1.02
+        assert 1 < plan.service_time / stats.gamma.isf(1e-9, 10_000, scale=1e-3) < 1.01
 
 
 @pytest.mark.parametrize("keys", [demand(2), demand(20, service_error=0.3), demand(10, instances=40)])
@@ -171,13 +172,12 @@ def test_the_saving_splits_into_a_tighter_count_and_shorter_gaps():
 def test_the_pins_of_a_much_lighter_plan_give_that_plan():
     keys = demand(8, rate="1 MHz", window="10 us", min_separation="1 ms", hardware=None, instances=300)
     plan = planned(keys)
-    pins = {key: float(value) for key, value in re.findall(r"(\w+) = ([\d.e-]+)", plan.warnings[0])}
+    pins = {key: float(value) for key, value in re.findall(r"(\w+) = ([\d.e-]+)", plan["d8"].link_time_advice)}
     lighter = planned(keys | pins)
     assert lighter["d8"].link_time < plan["d8"].link_time / 2
     assert lighter["d8"].service_time <= 1.03 * plan["d8"].service_time
-    assert format_time(lighter["d8"].link_time) in plan.warnings[0]
-    assert not lighter.warnings
-    assert not planned(demand(2)).warnings
+    assert format_time(lighter["d8"].link_time) in plan_tables(plan)[1].note
+    assert (lighter["d8"].link_time_advice, only(demand(2)).link_time_advice, plan.warnings) == (None, None, ())
 
 
 def test_a_log_gives_the_rate_and_its_uncertainty_and_its_notes_become_warnings(tmp_path):

@@ -56,7 +56,7 @@ def run(
         scenario = scenario.replace(schedule=schedule)
 
     from qnetsim.records.files import check_folder
-    from qnetsim.records.run import RUN_FILES
+    from qnetsim.records.save import RUN_FILES
     from qnetsim.views.tables.run import run_tables
 
     check_folder(folder, RUN_FILES, force=force)

@@ -18,13 +18,13 @@ _CHECKED = 3  # candidates that are checked exactly
 _DIGITS = 6  # of a pin, which then reads back as exactly the number that was checked
 
 
-def link_time_notes(booking: Booking) -> tuple[str, ...]:
+def link_time_advice(booking: Booking) -> str | None:
     """For a session with a cycle of its own and no pins, the pins of a much lighter plan, if there is one."""
     demand, slot, session = booking.demand, booking.slot, booking.demand.session
     own_cycle = math.isclose(slot.duration + slot.separation, slot.cycle) and not booking.in_gap
     pinned = (session.pga_duration, session.separation, session.pgas) != (None, None, None)
     if not demand.promised or not own_cycle or pinned:
-        return ()
+        return None
     service_time, link_time = slot.pgas * slot.cycle, slot.pgas * slot.duration
     # The plan itself may be at the edge of the band around the best.
     slowest = min(_SLOWER / TOLERANCE * service_time, demand.expiry - booking.start)
@@ -35,9 +35,9 @@ def link_time_notes(booking: Booking) -> tuple[str, ...]:
             return (
                 f"it holds the link for {format_time(link_time)}; with pga_duration = {duration!r} and separation = "
                 f"{separation!r} it would hold it for {format_time(pgas * duration)}, and its service time would be "
-                f"{format_time(pgas * (duration + separation))} in place of {format_time(service_time)}",
+                f"{format_time(pgas * (duration + separation))} in place of {format_time(service_time)}"
             )
-    return ()
+    return None
 
 
 def _candidates(demand: Demand, slowest: float, heaviest: float) -> list[tuple[float, float]]:

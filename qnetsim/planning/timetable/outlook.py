@@ -52,6 +52,8 @@ def outlook_of(service: Service) -> "TimetableOutlook | None":
 class TimetableOutlook:
     """An ``Outlook``. ``nominal`` is the completion law at the mean rate, on so many ``cells`` under ``resume``."""
 
+    exact = True
+
     def __init__(self, service: Service, nominal: Completion, cells: int) -> None:
         self._service, self._nominal, self._cells = service, nominal, cells
 

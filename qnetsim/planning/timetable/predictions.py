@@ -9,7 +9,7 @@ from qnetsim.analytic import markov
 from qnetsim.planning.session_plan import Baseline, SessionPlan
 from qnetsim.planning.timetable.arqon import violation_probability
 from qnetsim.planning.timetable.calendar import Booking
-from qnetsim.planning.timetable.link_time import link_time_notes
+from qnetsim.planning.timetable.link_time import link_time_advice
 from qnetsim.planning.timetable.outlook import Service, TimetableOutlook, outlook_of
 
 _PAPER_KEYS = ("violation_probability", "markov_pgas", "markov_speedup", "stationary_speedup", "skip_penalty")
@@ -63,7 +63,8 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
         baseline=baseline,
         session=session,
         policy=demand.policy,
-        notes=demand.notes + link_time_notes(booking),
+        link_time_advice=link_time_advice(booking),
+        notes=demand.notes,
     )
 
 

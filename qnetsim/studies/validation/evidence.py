@@ -51,7 +51,7 @@ class Evidence:
     @property
     def exact(self) -> bool:
         """Whether the plan knows this session's chance to fall short, and not just a bound."""
-        return self.planned.outlook is not None and getattr(self.planned.outlook, "exact", True)
+        return self.planned.outlook is not None and self.planned.outlook.exact
 
     @property
     def on_log(self) -> bool:

@@ -12,7 +12,8 @@ from plotly.offline import get_plotlyjs
 from qnetsim.errors import InputError, visible
 from qnetsim.records.files import AnyPath, check_file, whole_file
 from qnetsim.records.load import load_run
-from qnetsim.records.run import REPORT, Run
+from qnetsim.records.run import Run
+from qnetsim.records.save import REPORT
 from qnetsim.studies.story import Story
 from qnetsim.version import GENERATOR
 from qnetsim.views.report.answer import answers

@@ -9,6 +9,8 @@ from qnetsim.views.tables.inputs import demand_table
 
 Columns = dict[str, Callable[[SessionPlan], str]]
 
+_MOST_ADVICE = 5
+
 
 def plan_tables(plan: Plan) -> list[Table]:
     return answer_tables(plan) + detail_tables(plan)
@@ -65,6 +67,10 @@ def _totals(plan: Plan) -> Table:
         note += f"\nThe {whose} breaks {broken}, so its end is not that of sure service." if broken else ""
     if plan.refused:
         note += f"\nThese figures leave out the {len(plan.refused)} refused."
+    advised = [s for s in plan.admitted if s.link_time_advice]
+    note += "".join(f"\n{s.name}: {s.link_time_advice}." for s in advised[:_MOST_ADVICE])
+    if len(advised) > _MOST_ADVICE:
+        note += f"\n{len(advised) - _MOST_ADVICE} more could hold the link for less; see link_time_advice in --json."
     return Table("In all", ["", "plan", "baseline", "sooner by", "lower bound"], rows, note)
 
 

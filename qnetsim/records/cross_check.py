@@ -1,0 +1,37 @@
+"""A trial's events, held against its rows in the table of trials."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from qnetsim.errors import QnetsimError
+from qnetsim.records.trace import Selection, Trace
+
+if TYPE_CHECKING:
+    from qnetsim.records.run import Run
+
+
+def mismatch(trial: int) -> QnetsimError:
+    return QnetsimError(
+        f"the events of trial {trial} do not match its row in the table of trials: "
+        "the run's files were changed, or its policy or scheduler does not repeat itself"
+    )
+
+
+def describe_trial(run: "Run", trace: Trace) -> list[dict[str, Any]]:
+    """Each session's outcome and event counts in a trial, checked against each other."""
+    rows = run._rows(trace.trial).drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
+    sessions = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    last_events = trace.events(Selection(events=("session_complete", "session_short", "session_refused")))
+    ends = dict(zip(last_events.session, last_events.time, strict=True))
+    for row, spec in zip(sessions, trace.job.sessions, strict=True):
+        if not math.isclose(ends.get(spec.name, math.nan), spec.start + row["session_time"], rel_tol=1e-12):
+            raise mismatch(trace.trial)
+        starts, skips, links, packets, preempts = (
+            trace.counts[row["name"], event] for event in ("pga_start", "pga_skip", "link", "packet", "preempt")
+        )
+        row |= {"failed": starts - packets, "discarded": preempts // 2, "links": links}
+        if links < packets * spec.session.links:
+            raise mismatch(trace.trial)
+        if (packets - preempts // 2, starts + skips, skips) != (row["packets"], row["pgas_used"], row["skipped"]):
+            raise mismatch(trace.trial)
+    return sessions
