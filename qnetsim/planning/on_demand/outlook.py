@@ -1,6 +1,5 @@
 """The fate of a session on demand, worked out from the finished plan alone."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qnetsim.analytic.packet_sum import Curve
-from qnetsim.planning.on_demand.work import Source, Work
+from qnetsim.planning.on_demand.work import Source, Sources, Work
 from qnetsim.planning.resources import meeting, resources_of
 from qnetsim.planning.session_plan import SessionPlan
 
@@ -20,6 +19,7 @@ class Spans:
 
     def __init__(self, sessions: Sequence[SessionPlan], control_delay: float) -> None:
         self.sessions, self.control_delay = sessions, control_delay
+        self.instances = np.array([float(planned.session.instances) for planned in sessions])
         self._index = {planned.name: index for index, planned in enumerate(sessions)}
         self.start, self.end, self.rank, self.locc, self.deadline = (
             np.array([(p.start, p.end, p.rank, p.session.min_separation, p.session.expiry or p.end) for p in sessions])
@@ -39,8 +39,8 @@ class Spans:
         return meeting([planned.nodes for planned in self.sessions])
 
     @cached_property
-    def sources(self) -> list[Source]:
-        return [Source(planned.session, planned.law, planned.rate_uncertainty) for planned in self.sessions]
+    def sources(self) -> Sources:
+        return Sources([Source(planned.session, planned.law, planned.rate_uncertainty) for planned in self.sessions])
 
 
 @dataclass(frozen=True)
@@ -55,18 +55,13 @@ class OnDemandOutlook:
     def work(self) -> Work:
         spans, own = self.spans, self.index
         overlaps = spans.conflict[own] & (spans.start < spans.end[own]) & (spans.end > spans.start[own])
-        cutters = np.flatnonzero(
-            (spans.rank < spans.rank[own]) & (spans.start > spans.start[own]) & (spans.start < spans.end[own])
-        )
-        packets, locc = Counter[Source](), -spans.locc[own]
-        for peer in np.flatnonzero(overlaps & (spans.rank == spans.rank[own])).tolist():
-            instances = spans.sessions[peer].session.instances
-            packets[spans.sources[peer]] += instances
-            locc += instances * spans.locc[peer] if spans.shares_node[own, peer] else 0.0
-            if len(cutters):
-                cuts = spans.start[cutters[spans.conflict[peer, cutters]]]
-                packets[spans.sources[peer]] += len(set(cuts[(cuts > spans.start[peer]) & (cuts < spans.end[peer])]))
-        return Work().plus(packets, float(locc))
+        peers, packets = overlaps & (spans.rank == spans.rank[own]), spans.instances.copy()
+        cutters = (spans.rank < spans.rank[own]) & (spans.start > spans.start[own]) & (spans.start < spans.end[own])
+        for time in np.unique(spans.start[cutters]):  # starts at one time cut a PGA once
+            hit = spans.conflict[cutters & (spans.start == time)].any(axis=0)
+            packets += hit & (spans.start < time) & (time < spans.end)
+        locc = (peers & spans.shares_node[own]) @ (spans.instances * spans.locc) - spans.locc[own]
+        return Work().plus(spans.sources.tally(packets * peers), float(locc))
 
     def time_for_packets(self, end: float, locc: float = 1.0) -> float:
         """What is left before ``end`` when LOCC, control delays and the spans of higher ranks are taken out."""

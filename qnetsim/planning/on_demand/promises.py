@@ -6,7 +6,6 @@ moves by as much as those two grow.
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
@@ -18,7 +17,7 @@ from scipy import special
 
 from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.demand import Demand
-from qnetsim.planning.on_demand.work import Source, Work
+from qnetsim.planning.on_demand.work import Source, Sources, Work
 from qnetsim.planning.resources import meeting
 
 # The engines add up a session's packets one by one, and each addition may round up.
@@ -55,8 +54,9 @@ class Rivals:
         self._instances = np.array([demand.session.instances for demand in demands])
         self._locc = np.array([demand.session.min_separation for demand in demands])
         self._scores = -special.ndtri([demand.session.service_error for demand in demands])
-        self._sources = [source_of(demand) for demand in demands]
-        self._per_packet = np.array([_per_packet(source, delay) for source in self._sources])
+        sources = [Source(demand.session, demand.law, demand.uncertainty) for demand in demands]
+        self._sources = Sources(sources)
+        self._per_packet = np.array([_per_packet(source, delay) for source in sources])
         self._moments = np.array([promise.moments for promise in self.promises])
         self._resume = np.array([max(promise.resume, now) for promise in self.promises])
         self._ends = np.array([promise.end for promise in self.promises])
@@ -74,11 +74,8 @@ class Rivals:
         packets, locc = self._added_work(ranks)
         changed = list(self.promises)
         for index in np.flatnonzero(packets.any(axis=1)).tolist():
-            promise, added = changed[index], Counter[Source]()
-            peers = np.flatnonzero(packets[index])
-            for peer, count in zip(peers.tolist(), packets[index, peers].tolist(), strict=True):
-                added[self._sources[peer]] += int(count)
-            work = promise.work.plus(added, float(locc[index]))
+            promise = changed[index]
+            work = promise.work.plus(self._sources.tally(packets[index]), float(locc[index]))
             needs = max(work.enough(promise.demand.session.service_error, self._delay), promise.needs)
             moments = promise.moments + packets[index] @ self._per_packet
             changed[index] = promise._replace(work=work, needs=needs, moments=moments)
@@ -129,10 +126,6 @@ class Rivals:
         if not 0 <= rank <= len(levels) - 1:
             return levels[0] - 1 if rank < 0 else levels[-1] + Fraction(rank) - (len(levels) - 1)
         return (levels[math.floor(rank)] + levels[math.ceil(rank)]) / 2
-
-
-def source_of(demand: Demand) -> Source:
-    return Source(demand.session, demand.law, demand.uncertainty)
 
 
 @lru_cache(maxsize=8192)

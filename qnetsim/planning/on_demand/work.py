@@ -1,13 +1,14 @@
 """All that a session may have to wait for outside the spans of higher ranks, and how long that takes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from qnetsim.analytic.law import Law
+from qnetsim.analytic.numerics import Floats
 from qnetsim.analytic.packet_sum import Curve, depth_for, sum_curve
 from qnetsim.analytic.packet_sum_mixture import mixed_curve
 from qnetsim.analytic.uncertainty import factor_at
@@ -37,6 +38,20 @@ class Source(tuple[float, ...]):
     def law(self, score: float = 0.0) -> Law:
         """At the quantile of the rate that has this normal score."""
         return _law(self, 0, score)
+
+
+class Sources:
+    """The sources of some sessions, for adding up their packets."""
+
+    def __init__(self, each: Sequence[Source]) -> None:
+        number: dict[Source, int] = {}
+        self._numbers = np.array([number.setdefault(source, len(number)) for source in each])
+        self._distinct = list(number)
+
+    def tally(self, packets: Floats) -> dict[Source, int]:
+        """From so many packets of each session, so many of each source."""
+        counts = np.bincount(self._numbers, packets)
+        return {self._distinct[number]: int(counts[number]) for number in np.flatnonzero(counts).tolist()}
 
 
 class Work(NamedTuple):
