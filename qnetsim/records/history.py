@@ -29,6 +29,7 @@ class History:
     first_pgas: list[pd.DataFrame] = field(default_factory=list)
     _packets: list[Any] = field(default_factory=list)
     _turns: list[Any] = field(default_factory=list)
+    _holds: list[Any] = field(default_factory=list)
 
     def add(self, pgas: pd.DataFrame, keep: int) -> None:
         heard = pgas[pgas.busy_nodes.isna() & (pgas.outcome != "skipped")]
@@ -38,6 +39,7 @@ class History:
         self.skipped_for.update(pgas.busy_with[pgas.outcome == "skipped"].dropna())
         self._packets.append((pgas.start + pgas.packet_time)[pgas.outcome == "packet"].to_numpy())
         self._turns.append(np.column_stack([np.fmin(pgas.granted, pgas.start), np.fmax(pgas.end, pgas.locc_end)]))
+        self._holds.append(np.column_stack([np.fmin(pgas.granted, pgas.start), pgas.end]))
         if pgas.pga.iloc[0] < keep:
             self.first_pgas.append(pgas[pgas.pga < keep])
 
@@ -45,6 +47,10 @@ class History:
     def packet_times(self) -> Any:
         """When each packet came that was not discarded."""
         return np.concatenate([np.empty(0), *self._packets])
+
+    def held(self, start: float, end: float) -> float:
+        """The seconds between these two times for which it held its route."""
+        return sum(float(np.diff(holds.clip(start, end)).sum()) for holds in self._holds)
 
     def pauses(self, longer_than: float) -> Any:
         """The start and end of each stretch after its first PGA in which it had neither its route nor LOCC to do."""

@@ -7,6 +7,7 @@ to all, and that wait is counted apart: it follows from being late, and is no ca
 """
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
 
 CAUSES = ("waiting_to_start", "making_packets", "skips", "between_pgas", "overdue", "packets_missing")
+_MAIN_SHARE = 0.5  # a rival that surely caused this much of the extra wait is named before one that held on longer
 
 
-def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict[str, Any]:
+def explain(outcomes: Outcomes, trial: int, name: str, histories: Mapping[str, History]) -> dict[str, Any]:
     """Times are seconds and rates hertz. ``usual`` and ``delay`` are None without another trial to go by."""
-    column = outcomes.columns[name]
+    column, history = outcomes.columns[name], histories[name]
     spec, figures = outcomes.job.sessions[column], _figures(outcomes, column)
     found: dict[str, Any] = {
         "arrival": spec.session.arrival,
@@ -29,6 +31,7 @@ def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict
         "cut": history.cut,
         "skipped_for": dict(history.skipped_for.most_common()),
         "planned_rate": spec.planned.rate,
+        "fixed_rate": None if spec.link.log or spec.link.uncertainty else spec.session.actual_rate or spec.planned.rate,
         "link_rate": history.links / history.listening if history.listening else None,
         # The relative standard deviation of that measurement, on a Poisson link of the planned rate.
         "link_rate_noise": 1 / math.sqrt(history.listening * (spec.planned.rate or 1)) if history.listening else None,
@@ -51,7 +54,8 @@ def explain(outcomes: Outcomes, trial: int, name: str, history: History) -> dict
             delay["making_packets"] = more["link_time"]
             delay["between_pgas"] = serving - more["link_time"] - delay["overdue"]
         found |= {"usual": usual, "delay": {"total": more["stop_time"], **delay}}
-        found["held_up_by"] = _slowest_rival(outcomes, trial, column)
+        extra_wait = max(delay["waiting_to_start"], 0.0) + max(delay["between_pgas"], 0.0)
+        found["held_up_by"] = _main_rival(outcomes, trial, column, histories, extra_wait)
     return found
 
 
@@ -70,11 +74,24 @@ def rivals(outcomes: Outcomes, trial: int, column: int) -> list[int]:
     return [int(c) for c in np.flatnonzero(meanwhile) if c != column and not route.isdisjoint(specs[c].resources)]
 
 
-def _slowest_rival(outcomes: Outcomes, trial: int, column: int) -> dict[str, Any] | None:
-    """The rival that held its route longest beyond its mean. A timetable holds a route equally long in every trial."""
-    if outcomes.job.sessions[column].turns or not (columns := rivals(outcomes, trial, column)):
+def _main_rival(
+    outcomes: Outcomes, trial: int, column: int, histories: Mapping[str, History], extra_wait: float
+) -> dict[str, Any] | None:
+    """The rival that held the route longest between this session's arrival and its stop, or its promised end if sooner.
+
+    Of the other trials only a rival's whole link time is known. What it held here beyond the mean of that is thus the
+    least by which it was longer in the way than usual. A timetable holds a route equally long in every trial.
+    """
+    specs, stops = outcomes.job.sessions, outcomes.stops[trial]
+    if specs[column].turns or not (columns := rivals(outcomes, trial, column)):
         return None
-    held = outcomes["link_time"][:, columns]
-    extra = held[trial] - held[outcomes.others(trial, column)].mean(axis=0)
-    name = outcomes.job.sessions[columns[extra.argmax()]].name
-    return {"name": name, "extra_link_time": float(extra.max())} if extra.max() > 0 else None
+    since, until = specs[column].session.arrival, min(stops[column], outcomes.promised_ends[column] or math.inf)
+    whole = outcomes["link_time"][:, columns]
+    held = whole[trial].copy()
+    for index, rival in enumerate(columns):
+        if specs[rival].start < since or stops[rival] > until:
+            held[index] = histories[specs[rival].name].held(since, until)
+    extra = np.maximum(held - whole[outcomes.others(trial, column)].mean(axis=0), 0.0)
+    main = int((extra if extra.max() > _MAIN_SHARE * extra_wait > 0 else held).argmax())
+    found = {"name": specs[columns[main]].name, "link_time": float(held[main]), "extra_link_time": float(extra[main])}
+    return found if held[main] else None

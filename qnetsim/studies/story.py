@@ -64,7 +64,11 @@ class Story:
         column = self.outcomes.columns[name]
         row = {key: self.outcomes[key][self.trial, column].item() for key in ("completed", *OUTCOME_COLUMNS)}
         row = {key: None if math.isnan(value) else value for key, value in row.items()}
-        return {"name": name, **row, **explain(self.outcomes, self.trial, name, self.histories[name])}
+        return {"name": name, **row, **explain(self.outcomes, self.trial, name, self._all_histories)}
+
+    @cached_property
+    def _all_histories(self) -> dict[str, History]:
+        return histories(self.trace, self.outcomes.stops[self.trial].tolist()) if self._asked else self.histories
 
     @property
     def featured(self) -> str:

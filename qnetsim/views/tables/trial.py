@@ -1,5 +1,6 @@
 """One trial as tables, and in sentences."""
 
+import math
 from collections.abc import Callable
 
 from qnetsim.studies.explain import CAUSES
@@ -100,7 +101,7 @@ def verdict(row: Row) -> list[str]:
 
 
 def _causes(row: Row) -> list[str]:
-    """What took longer than usual, the largest part first."""
+    """What differed from the usual: first the parts that point the way of the whole, the largest of them first."""
     usual, delay = row["usual"], row["delay"]
     failed, usually_failed = (it["pgas_used"] - it["skipped"] - it["packets"] for it in (row, usual))
     if failed > row["cut"]:
@@ -117,17 +118,26 @@ def _causes(row: Row) -> list[str]:
         "skips": f"it skipped {row['skipped']:,} PGAs, against {usual['skipped']:,.1f} usually, most {whose}",
         "between_pgas": "that is waiting for others' turns, and its own LOCC",
     }
-    keys = [key for key in sorted(evidence, key=lambda key: -delay[key]) if _signed(row, key).startswith("+")]
-    keys = [key for key in keys if delay[key] >= _MINOR * delay[keys[0]]]
+    way = -1 if row["completed"] and delay["total"] < 0 else 1
+    keys = [key for key in evidence if _signed(row, key) != "0 s"]
+    largest = max((abs(delay[key]) for key in keys), default=0.0)
+    keys = sorted((key for key in keys if abs(delay[key]) >= _MINOR * largest), key=lambda key: -way * delay[key])
     found = [f"{_signed(row, key)} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
     if _signed(row, "overdue") != "0 s":
         found.append(f"{_signed(row, 'overdue')} overdue: having missed its promised end, it gave way to all others.")
     if not row["completed"] and usual["packets"] < row["instances"] - 0.5:
         found.append(f"The other trials got only {usual['packets']:,.1f} packets on average, too.")
-    if (rival := row["held_up_by"]) and {"waiting_to_start", "between_pgas"} & set(keys):
-        extra = duration(rival["extra_link_time"])
-        found.append(f"Of the sessions in its way, {rival['name']} held the route {extra} longer than usual in all.")
+    if row["held_up_by"] and any(delay[key] > 0 for key in {"waiting_to_start", "between_pgas"} & set(keys)):
+        found.append(_rival(row))
     return found
+
+
+def _rival(row: Row) -> str:
+    rival, until = row["held_up_by"], "promised end" if row["stop_time"] > (row["promised_end"] or math.inf) else "stop"
+    held = f"Between its arrival and its {until}, {rival['name']} was in its way for {duration(rival['link_time'])}"
+    return (
+        held + f", at least {duration(rival['extra_link_time'])} more than usual" * bool(rival["extra_link_time"]) + "."
+    )
 
 
 def _link(row: Row) -> list[str]:
@@ -139,6 +149,11 @@ def _link(row: Row) -> list[str]:
     )
     side, sigmas = "high" if change > 0 else "low", abs(change) / noise
     seen += f", where chance has a standard deviation of {percent(noise)}."
+    if (fixed := row["fixed_rate"]) == row["planned_rate"]:
+        return [seen, *["The rate is the same in every trial, so that is luck alone."] * (sigmas > _ODD)]
+    if fixed is not None:
+        side = "high" if fixed > row["planned_rate"] else "low"
+        return [seen, f"With an actual_rate of {fixed:.4g} Hz, the rate itself was {side} in every trial."]
     if sigmas > _SURE:
         return [seen, f"So the rate itself was {side} in this trial."]
     return [seen, *[f"That is rare luck, or a {side} rate in this trial."] * (sigmas > _ODD)]
