@@ -7,6 +7,8 @@ import numpy as np
 from scipy import special
 
 from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge, worst_stretch
+from qnetsim.analytic.odd_stretch import odd_stretch
+from qnetsim.analytic.support import interval_alpha, samples_needed
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.session import Session
@@ -14,14 +16,13 @@ from qnetsim.scenario.units import format_time
 
 # Each time scale tried is this much longer than the last. The uncertainty changes by a fifth at most between them.
 _STEP = math.sqrt(2)
-# No shortfall in k independent stretches bounds its chance by 3/k, with 95% confidence.
-_RULE_OF_THREE = 3
 # A given rate is queried when it is this many standard deviations above the log's.
 _SIGMAS = 3
 
 # Sessions and sweep points share logs, and a long log takes a second to judge.
 _drift_over = lru_cache(maxsize=64)(drift_over)
 _worst_stretch = lru_cache(maxsize=64)(worst_stretch)
+_odd_stretch = lru_cache(maxsize=64)(odd_stretch)
 _judge = lru_cache(maxsize=16)(judge)
 
 
@@ -33,8 +34,9 @@ def fitted_link(session: Session) -> tuple[float, float, list[str]]:
     assert session.link_log is not None
     log = session.link_log.events
     rate = session.own_rate or log.rate
-    notes = [f"In its link_log, {note[0].lower()}{note[1:]}" for note in log.notes]
     found = _drift_over_session(session, log, rate)
+    odd = _odd_stretch(log, found.over) if session.rate_uncertainty is None else None
+    notes = [f"In its link_log, {note[0].lower()}{note[1:]}" for note in (*log.notes, *[str(odd)] * bool(odd))]
     uncertainty = min(found.uncertainty, 1.0) if session.rate_uncertainty is None else session.rate_uncertainty
     if session.rate_uncertainty is None and found.uncertainty > 1:
         notes.append(
@@ -80,13 +82,11 @@ def _too_short(session: Session, log: EventLog, found: Drift, length: float) -> 
             f"Its link_log is too short to support the promise: it has {live} of live time, and the session may last "
             f"{lasts}. It says nothing of slower drift, and a replay goes round it more than once."
         ]
-    stretches = max(math.floor(min(log.live_time / length, found.independent)), 1)
-    if stretches * session.service_error < _RULE_OF_THREE:
-        takes = format(_RULE_OF_THREE / session.service_error, ",.0f" if session.service_error > 1e-9 else ".0e")
+    # Only trials tell how long a stretch must be, so the count itself is left to them.
+    if min(log.live_time / length, found.independent) < samples_needed(session.service_error, interval_alpha(1)):
         return [
-            f"Its link_log is too short to check the promise: {live} of live time hold about {stretches:,} independent "
-            f"{'stretch' if stretches == 1 else 'stretches'} of the session's length ({lasts}), and a service_error of "
-            f"{session.service_error:g} takes {takes}. Beyond that, the promise "
+            f"Its link_log is too short to check the promise: {live} of live time hold too few independent stretches "
+            f"of the session's length ({lasts}) for a service_error of {session.service_error:g}. The promise "
             "rests on the rate being gamma distributed, and on no drift being slower than the log shows."
         ]
     return []

@@ -66,6 +66,11 @@ def worth(samples: int, stretches: float) -> int:
     return samples if math.isinf(stretches) else max(math.floor(samples * stretches / (samples + stretches - 1)), 1)
 
 
+def samples_worth(independent: float, stretches: float) -> float:
+    """The inverse of ``worth``: the samples that it takes, if there are more ``stretches`` than that."""
+    return independent if math.isinf(stretches) else independent * (stretches - 1) / (stretches - independent)
+
+
 def _stops(specs: Sequence[SessionSpec], session_times: Samples) -> Samples:
     return np.array([spec.start for spec in specs]) + np.fmax.reduce(session_times, axis=0, initial=0.0)
 

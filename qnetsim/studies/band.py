@@ -22,7 +22,7 @@ SHARES = (0.05, 0.5, 0.95)
 STEPS = 6e8  # arrivals and PGAs that a band may cost: a few seconds
 _CHECKS = 24  # times at which the packets are counted; straight lines join them
 _LEAST_CHECKS = 4  # fewer within a session's span would not show its shape
-_MOST_TRIALS, _LEAST_TRIALS = 200, 10  # the edges hardly move after 200, and mean little before 10
+_MOST_TRIALS, LEAST_TRIALS = 200, 10  # the edges hardly move after 200, and mean little before 10
 _STEPS_PER_EVENT = 500  # how much slower SimPy is
 
 
@@ -60,7 +60,7 @@ def bands(story: Story, names: Sequence[str], steps: float = STEPS) -> dict[str,
     count = min(outcomes.count, _MOST_TRIALS + (trial < _MOST_TRIALS), int(steps / max(cost, 1)))
     others = np.flatnonzero(np.arange(count) != trial)
     inside = {c: int(((checks > spans[c, 0]) & (checks <= spans[c, 1])).sum()) for c in columns}
-    if len(others) < _LEAST_TRIALS or max(inside.values()) < _LEAST_CHECKS:
+    if len(others) < LEAST_TRIALS or max(inside.values()) < _LEAST_CHECKS:
         return {}
     times, packets = (stopped_counts if job.built_in else replayed_counts)(job, needed, checks, count)
     return {
@@ -68,7 +68,7 @@ def bands(story: Story, names: Sequence[str], steps: float = STEPS) -> dict[str,
             *_edges(outcomes, c, served, times[:, c], packets[:, served, c]), len(served), inside[c]
         )
         for c in columns
-        if inside[c] >= _LEAST_CHECKS and len(served := others[outcomes["admitted"][others, c]]) >= _LEAST_TRIALS
+        if inside[c] >= _LEAST_CHECKS and len(served := others[outcomes["admitted"][others, c]]) >= LEAST_TRIALS
     }
 
 

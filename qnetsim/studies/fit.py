@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.analytic.odd_stretch import odd_stretch
 from qnetsim.display import Displayed
 from qnetsim.errors import QnetsimWarning
 from qnetsim.scenario import fields, units
@@ -155,6 +156,8 @@ def _caveats(log: EventLog, found: Drift, asked: float | None) -> list[str]:
         notes.append(
             f"A stretch of {format_time(asked)} holds under one event, so the uncertainty is that over {used}."
         )
+    if odd := odd_stretch(log, found.over):
+        notes.append(str(odd))
     if found.uncertainty > 1:
         notes.append(
             f"The rate is uncertain by {found.uncertainty:.0%}, but a scenario takes 100% at most, "

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from qnetsim import limits
+from qnetsim.analytic.support import interval_alpha
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
 from qnetsim.records.independence import stretches_held
@@ -20,10 +21,6 @@ from qnetsim.studies.validation.skips import skip_checks
 from qnetsim.studies.validation.times import time_checks
 
 __all__ = ["Check", "Validation", "validate"]
-
-FALSE_ALARM = 1e-3
-# At most seven intervals for each session, and one more share for the ranges that the means assume.
-_SHARES = 8
 
 # Means, and the baseline, come from the first trials, which are kept whole. The rest are only counted.
 _FEWEST_KEPT, _MOST_KEPT = 1_000, 100_000  # the most give a mean about as precise as its prediction
@@ -79,7 +76,7 @@ def validate(
                 baseline_stretches=baseline_stretches[index],
                 disturbed=_disturbed(spec, job.sessions),
                 control_delay=job.control_delay,
-                alpha=FALSE_ALARM / (_SHARES * len(plan.admitted)),
+                alpha=interval_alpha(len(plan.admitted)),
                 seed=settings.seed,
                 workers=cores,
             )

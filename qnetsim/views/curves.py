@@ -8,8 +8,7 @@ import numpy as np
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
-
-NO_BAND = "no band: too few other trials can be rerun in seconds"
+from qnetsim.simulation.job import SessionSpec
 
 _BINS = 32
 _TAIL = 0.002  # the histogram covers the exact law but for this much at each end
@@ -58,6 +57,7 @@ class Histogram(NamedTuple):
     exact: Any
     label: str
     promised: float | None  # the session time at its promised end
+    law: str  # what to call ``exact``: it is only "planned" where the trials differ from what the plan assumes
 
 
 def session_histogram(outcomes: Outcomes, column: int, *, with_exact: bool) -> Histogram:
@@ -82,4 +82,15 @@ def session_histogram(outcomes: Outcomes, column: int, *, with_exact: bool) -> H
         exact = np.diff([planned.session_time_cdf(min(max(edge, 0.0), cap)) or 0.0 for edge in edges.tolist()])
     label = f"simulated ({len(times) - completed.sum():,} of {len(times):,} trials did not complete)"
     shares = np.histogram(times[completed], edges)[0] / len(times)
-    return Histogram(edges, shares, exact, label, None if end is None else end - spec.start)
+    near = (other for other in outcomes.job.sessions if not other.resources.isdisjoint(spec.resources))
+    law = (
+        "exact" if planned and planned.outlook and planned.outlook.exact and all(map(_as_planned, near)) else "planned"
+    )
+    return Histogram(edges, shares, exact, label, None if end is None else end - spec.start, law)
+
+
+def _as_planned(spec: SessionSpec) -> bool:
+    """Whether its link and its LOCC are simulated just as they were planned."""
+    session = spec.session
+    same_rate = not spec.link.log and session.actual_rate in (None, spec.planned.rate)
+    return same_rate and set(session.locc_range) == {session.min_separation}

@@ -68,4 +68,8 @@ def _draw_gaps(fit: Fit, ax: Axes) -> None:
     ax.set(xscale="log", yscale="log", ylim=(0.5, 2 * max(counts.max(), expected.max(), 1)))
     ax.set(xlabel="gap [s]", ylabel="gaps in each bin")
     style.title(ax, "The gaps between events")
-    style.legend_below(ax, [(bars, "measured"), (curve, "exponential")], columns=2)
+    entries: list[tuple[Artist, str]] = [(bars, "measured"), (curve, "exponential")]
+    if (tick := fit._log.tick) and (below := int(np.searchsorted(edges[:-1], tick * fit.rate))):
+        drawn = ax.stairs(counts[:below], edges[: below + 1] / fit.rate, fill=True, color=style.GREY)
+        entries.append((drawn, f"random, within the {format_time(tick)} tick"))
+    style.legend_below(ax, entries, columns=2)

@@ -59,6 +59,7 @@ def places_of(network: Network) -> Places:
 SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
 _CHARACTER, _LINE = 0.0165, 0.034  # the width and height of a name's letters, as shares of the map
 _MOST_NAMES = 300
+_CLEAR = math.pi / 2  # a link at this angle or more cannot cross a name
 
 
 def name_places(plan: Plan, places: Places, longest: int) -> dict[str, tuple[int, int]]:
@@ -73,12 +74,16 @@ def name_places(plan: Plan, places: Places, longest: int) -> dict[str, tuple[int
     dot = np.array([0.008, 0.008])
     taken = [(places[node] / size, dot) for node in dict.fromkeys(ends)]  # boxes, by their centres and half sizes
     sides: dict[str, tuple[int, int]] = {}
-    for kind, tried in zip(kinds, (SIDES, SIDES[:4], SIDES[:1]), strict=True):
+    spokes = defaultdict(list)
+    for first, second in utilisation(plan):
+        spokes[first].append(places[second] - places[first])
+        spokes[second].append(places[first] - places[second])
+    for kind, tried in zip(kinds, (SIDES, SIDES, SIDES[:1]), strict=True):
         names = [name for name in dict.fromkeys(kind) if name not in sides][: _MOST_NAMES - len(sides)]
         for name in names:
             half = np.array([_CHARACTER * min(len(name), longest), _LINE]) / 2
             centres, halves = (np.array([box[part] for box in taken]).reshape(-1, 2) for part in (0, 1))
-            for side in tried:
+            for side in _clearest_first(tried, spokes[name]):
                 centre = places[name] / size + np.array(side) * (half + 1.1 * dot)
                 if (np.abs(centres - centre) >= halves + half).any(axis=1).all():
                     sides[name] = side
@@ -87,3 +92,13 @@ def name_places(plan: Plan, places: Places, longest: int) -> dict[str, tuple[int
         if not sides.keys() >= set(ends):
             break
     return sides
+
+
+def _clearest_first(sides: Sequence[tuple[int, int]], spokes: list[Any]) -> list[tuple[int, int]]:
+    """The sides by their angle to the nearest link in use. ``spokes`` are the directions in which those leave."""
+
+    def clearance(side: tuple[int, int]) -> float:
+        turns = (math.atan2(north, east) - math.atan2(side[1], side[0]) for east, north in spokes)
+        return min([_CLEAR, *(abs(math.remainder(turn, math.tau)) for turn in turns)])
+
+    return sorted(sides, key=clearance, reverse=True)

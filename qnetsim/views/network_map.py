@@ -80,7 +80,7 @@ def _label(ax: Axes, plan: Plan, places: Places) -> None:
     ends = {node for planned in plan.admitted for node in planned.nodes}
     outline = [patheffects.withStroke(linewidth=2.5, foreground="white")]
     for name, (right, up) in name_places(plan, places, _LONGEST_NAME).items():
-        look: dict[str, Any] = {"fontsize": 8} if name in ends else {"fontsize": 7, "color": "#666666"}
+        look: dict[str, Any] = {"fontsize": 8} if name in ends else {"fontsize": 7, "color": "#444444"}
         look |= {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up], **style.LITERAL}
         text, offset = style.short(name, _LONGEST_NAME), (4 * right, 3 * up)
         ax.annotate(text, places[name], offset, textcoords="offset points", path_effects=outline, zorder=4, **look)

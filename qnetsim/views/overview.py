@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 
 from qnetsim.errors import visible
 from qnetsim.records.trace import Selection
+from qnetsim.studies.band import Band, bands
 from qnetsim.studies.explain import rivals
 from qnetsim.studies.story import Story
 from qnetsim.views import style
 from qnetsim.views.gantt import draw_gantt
 from qnetsim.views.progress_plot import draw_progress
+from qnetsim.views.tables.cells import duration
 from qnetsim.views.timeline import draw_timeline, readable
 
 _MOST_ROWS = 30  # of more sessions than this, the Gantt chart keeps those that can delay the featured one
@@ -39,10 +41,12 @@ def draw_overview(story: Story, name: str, verdict: list[str]) -> Figure:
             f"{style.short(name, 20)} and " + f"{rows - 1} of " * (rows < len(near)) + f"the {len(near) - 1} in its way"
         )
         draw_gantt(story, axes["gantt"], resize=False, only=near[:rows] if rows < everyone else (), note=note)
-    draw_progress(story, name, axes["progress"])
+    band = bands(story, [name]).get(name)
+    draw_progress(story, name, axes["progress"], band)
     if busy:
-        ax = draw_timeline(story, _hardest_stretch(story, near), axes["timeline"], resize=False)
-        style.title(ax, f"Where it went longest without a packet. {ax.get_title('left')}")
+        stretch, heading = _hardest_stretch(story, near, band)
+        ax = draw_timeline(story, stretch, axes["timeline"], resize=False)
+        style.title(ax, f"{heading}. {ax.get_title('left')}")
         heights["timeline"] = _LANE * len(ax.get_yticks())
         ax.get_gridspec().set_height_ratios(list(heights.values()))  # type: ignore[union-attr]
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, **style.LITERAL)
@@ -50,8 +54,12 @@ def draw_overview(story: Story, name: str, verdict: list[str]) -> Figure:
     return figure
 
 
-def _hardest_stretch(story: Story, near: list[str]) -> Selection:
-    """A readable stretch that opens a little before the first session's longest time between packets."""
+def _hardest_stretch(story: Story, near: list[str], band: Band | None) -> tuple[Selection, str]:
+    """A readable stretch of the first session, and a heading that says why it is shown.
+
+    It is where the session lost most ground to the other trials, since its longest wait may be one that all of them
+    have. Without a band to tell, it opens a little before that wait.
+    """
     name, history = near[0], story.histories[near[0]]
     start = float(story.outcomes["start_time"][story.trial, story.outcomes.columns[name]])
     moments = np.concatenate([[start], history.packet_times, [history.stop]])
@@ -62,5 +70,20 @@ def _hardest_stretch(story: Story, near: list[str]) -> Selection:
     usual = readable(story.trace, Selection((name,), start=start))
     width = usual.end - (usual.start or start)
     width = min(max(width, 1.3 * (until - since)), 3 * width)
-    opens = max(since - 0.15 * width, start)
-    return replace(usual, sessions=tuple(near), start=opens, end=opens + width)
+    opens, heading = max(since - 0.15 * width, start), "Where it went longest without a packet"
+    if until > opens + width:
+        heading = f"The start of its longest wait, of {duration(until - since)}"
+    if band and band.median[-1]:
+        starts = np.maximum(moments[:-1] - 0.15 * width, start)
+        edges = np.array([starts, np.minimum(starts + width, moments[-1])])
+        behind = _usual_packets(band, edges) - np.searchsorted(history.packet_times, edges, side="right")
+        if (lost := behind[1] - behind[0]).max() > 0:
+            opens, heading = float(starts[lost.argmax()]), "Where it lost most ground"
+    return replace(usual, sessions=tuple(near), start=opens, end=opens + width), heading
+
+
+def _usual_packets(band: Band, times: Any) -> Any:
+    """The median of the other trials, carried on at its mean pace once they are done."""
+    begun, done = band.times[max((band.median > 0).argmax() - 1, 0)], band.times[band.median.argmax()]
+    pace = band.median[-1] / (done - begun) if done > begun else 0.0
+    return np.interp(times, band.times, band.median) + pace * np.maximum(times - done, 0)

@@ -16,6 +16,8 @@ from qnetsim.views import palette, style
 from qnetsim.views.curves import session_histogram
 from qnetsim.views.tables.cells import duration, number, percent
 
+_FARTHEST = 2  # a plan beyond this multiple of the curves' width is marked at the edge, or it would squeeze them
+
 Entries = list[tuple[Artist, str]]
 
 
@@ -29,7 +31,8 @@ def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = N
     ax = style.axes_or_new(ax, (7.5, 4.8))
     exact = ax.plot(curve.ingress, 100 * curve.uncapped_speedup, color=palette.SKY, linewidth=4.5)[0]
     markov = ax.plot(curve.ingress, 100 * curve.markov_speedup, color=palette.INK, linewidth=1.1, dashes=(3, 2))[0]
-    entries: Entries = [(exact, "exact speedup (uncapped)"), (markov, "Markov speedup")]
+    law = "planned" if planned.session.link_log else "exact"
+    entries: Entries = [(exact, f"{law} speedup (uncapped)"), (markov, "Markov speedup")]
     right = ax.twinx()
     promise = planned.session.service_error
     floor = min(promise, max(curve.shortfall_probability.min(), 1e-15)) / 3
@@ -40,9 +43,10 @@ def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = N
     widest = curve.ingress.iloc[-1]
     edge = max(curve.ingress[curve.feasible].max() if curve.feasible.any() else 0.0, best)
     label = "too many skips for Arqon's PGAs" if edge < 0.99 * widest else "no separation left after Arqon's PGAs"
-    reach = 1.08 * max(widest, planned.effective_ingress or 0)
+    own = planned.effective_ingress or 0.0
+    reach = 1.08 * (max(widest, own) if own <= _FARTHEST * widest else widest)
     entries.append((ax.axvspan(edge, 1.08 * widest, color=palette.GREY, alpha=0.35, linewidth=0, zorder=0), label))
-    entries += _mark_plan(ax, right, planned, alone=len(plan.admitted) == 1, floor=floor)
+    entries += _mark_plan(ax, right, planned, alone=len(plan.admitted) == 1, floor=floor, reach=reach)
     ax.axhline(0, color=palette.GREY, linewidth=0.8, zorder=0)
     ax.set(xlim=(0, reach), xlabel="ingress α [share of the PGA]")
     ax.set_ylabel("speedup [%]", color=palette.BLUE)
@@ -53,7 +57,7 @@ def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = N
     return ax
 
 
-def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floor: float) -> Entries:
+def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floor: float, reach: float) -> Entries:
     """As much of the plan as these axes can hold. Among other sessions, its speedup is not that of a session alone."""
     ingress, shortfall = planned.effective_ingress, planned.shortfall_probability
     speedup = (
@@ -64,12 +68,17 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
         return [(Line2D([], [], linestyle="none"), "this plan has no separation, and so no α")]
     if ingress is None:
         return [(ax.axhline(100 * (speedup or 0), **dashed), f"this plan: {percent(speedup)}, with no separation")]
-    ingress = max(ingress, 0.0)
+    alpha = f"α = {max(ingress, 0.0):.3f}" + ", off the chart" * bool(ingress > reach)
+    marker, ingress = ">" if ingress > reach else "*", min(max(ingress, 0.0), reach)
     if speedup is None or shortfall is None:
-        return [
-            (ax.axvline(ingress, **dashed), f"this plan: α = {ingress:.3f}" + " in effect, among others" * (not alone))
-        ]
-    star: dict[str, Any] = {"marker": "*", "markersize": 15, "markeredgecolor": "white", "clip_on": False, "zorder": 5}
+        return [(ax.axvline(ingress, **dashed), f"this plan: {alpha}" + " in effect, among others" * (not alone))]
+    star: dict[str, Any] = {
+        "marker": marker,
+        "markersize": 15,
+        "markeredgecolor": "white",
+        "clip_on": False,
+        "zorder": 5,
+    }
     gain = ax.plot(ingress, 100 * speedup, color=palette.BLUE, linestyle="none", **star)[0]
     ring: dict[str, Any] = star | {
         "marker": "o",
@@ -80,13 +89,13 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
     ring["markersize"] = 11
     risk = right.plot(ingress, max(shortfall, floor), linestyle="none", **ring)[0]
     return [
-        (gain, f"this plan: speedup {percent(speedup)} at α = {ingress:.3f}"),
+        (gain, f"this plan: speedup {percent(speedup)} at {alpha}"),
         (risk, f"this plan: shortfall {number(shortfall)}, {planned.pgas:,} PGAs of {duration(planned.pga_duration)}"),
     ]
 
 
 def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The simulated times of completed sessions, under their exact distribution where that is known."""
+    """The simulated times of completed sessions, under the distribution that the plan predicts, if any."""
     story = Story(run, 0, named(run, session))
     column = min(story.outcomes.columns[name] for name in [story.featured, *story.names])
     spec, histogram = story.job.sessions[column], session_histogram(story.outcomes, column, with_exact=story.predicted)
@@ -96,7 +105,7 @@ def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None 
     entries: Entries = [(ax.stairs(100 * histogram.simulated, edges, fill=True, color=palette.SKY), histogram.label)]
     if histogram.exact is not None and isinstance(spec.planned, SessionPlan):
         line = ax.plot((edges[:-1] + edges[1:]) / 2, 100 * histogram.exact, marker=".", color=palette.INK)[0]
-        entries.append((line, f"exact (shortfall probability {number(spec.planned.shortfall_probability)})"))
+        entries.append((line, f"{histogram.law} (shortfall probability {number(spec.planned.shortfall_probability)})"))
     if histogram.promised is not None:
         label = f"promised end, after {duration(histogram.promised)}"
         if histogram.promised / size <= edges[-1] + 2 * (edges[-1] - edges[0]):

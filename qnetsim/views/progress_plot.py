@@ -9,10 +9,10 @@ from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
 from qnetsim.records.run import Run
-from qnetsim.studies.band import Band, bands
+from qnetsim.studies.band import LEAST_TRIALS, Band, bands
 from qnetsim.studies.story import Story, named
 from qnetsim.views import palette, style
-from qnetsim.views.curves import NO_BAND, finish_range, first_turn, packet_curve
+from qnetsim.views.curves import finish_range, first_turn, packet_curve
 from qnetsim.views.tables.cells import duration
 
 _MOST_POINTS = 5000
@@ -31,10 +31,10 @@ def plot_progress(run: Run, trial: int | str = 0, session: str | None = None, ax
     return draw_progress(story, story.featured, style.axes_or_new(ax, (9, 5.4)))
 
 
-def draw_progress(story: Story, name: str, ax: Axes) -> Axes:
+def draw_progress(story: Story, name: str, ax: Axes, band: Band | None = None) -> Axes:
     column, history = story.outcomes.columns[name], story.histories[name]
     demand, end = story.job.sessions[column].session, story.outcomes.promised_ends[column]
-    band = bands(story, [name]).get(name)
+    band = band or bands(story, [name]).get(name)
     finishes = finish_range(story.outcomes, story.trial, column)
     last = max(history.stop, end or 0, finishes.latest if finishes else 0)
     last = max(last, demand.expiry) if demand.expiry and demand.expiry <= 1.2 * last else last
@@ -53,7 +53,7 @@ def draw_progress(story: Story, name: str, ax: Axes) -> Axes:
         entries += _band(ax, band, size, 0)
         _strip(ax, band, times, packets, size)
     else:
-        entries.append((Line2D([], [], linestyle="none"), NO_BAND))
+        entries.append((Line2D([], [], linestyle="none"), f"no band: {_why_no_band(story)}"))
     if finishes:
         ax.hlines(1.05 * top, finishes.earliest / size, finishes.latest / size, color=palette.GREEN, linewidth=1)
         middle = [finishes.low / size, finishes.high / size]
@@ -80,6 +80,14 @@ def draw_progress(story: Story, name: str, ax: Axes) -> Axes:
     style.title(ax, f"{style.short(name, 40)} in trial {story.trial}: {got}")
     style.legend_below(ax, entries, columns=2)
     return ax
+
+
+def _why_no_band(story: Story) -> str:
+    if story.lacks_code:
+        return "the run was loaded without your scheduler or policy"
+    if story.outcomes.count <= LEAST_TRIALS:
+        return f"that takes {LEAST_TRIALS} other trials"
+    return "too few other trials can be rerun in seconds"
 
 
 def _band(ax: Axes, band: Band, size: float, level: Any) -> Entries:

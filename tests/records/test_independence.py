@@ -6,6 +6,7 @@ from helpers import planned
 from scipy import stats
 
 import qnetsim as qn
+from qnetsim.records.independence import samples_worth, worth
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnetsim.QnetsimWarning")
 PLAIN = {"name": "s", "rate": 1, "links": 1, "min_separation": 0, "instances": 20, "service_error": 1e-6}
@@ -45,3 +46,8 @@ def test_a_log_shorter_than_the_session_gives_no_interval_for_a_mean():
 def test_a_session_that_waits_for_one_on_a_log_depends_on_that_log(scheduler, shares_fate):
     rows = measured(logged(0), PLAIN | {"name": "t"}, trials=200, scheduler=scheduler, objective="last_end")["sessions"]
     assert [row["independent_trials"] < 200 for row in rows] == [True, shares_fate]
+
+
+def test_overlapping_trials_take_more_to_be_worth_as_many():
+    trials = samples_worth(97, 137)
+    assert worth(int(trials) - 1, 137) < 97 <= worth(int(trials) + 1, 137)

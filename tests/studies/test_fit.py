@@ -11,6 +11,7 @@ from scipy import stats
 
 import qnetsim as qn
 from qnetsim.analytic.drift import drift_over, judge
+from qnetsim.analytic.odd_stretch import odd_stretch
 from qnetsim.planning.logged import fitted_link
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.source import LinkLog
@@ -130,7 +131,7 @@ def test_what_a_log_cannot_support_is_said():
         return " ".join(fitted_link(session(log, **keys))[2])
 
     assert notes(times, service_error=0.1) == ""
-    assert "too short to check" in notes(times)
+    assert "too short to check" in notes(times, service_error=1e-3)
     assert "too short to support" in notes(times, instances=30_000)
     assert "planned for 3 Hz" in notes(times, rate=3)
     assert "fell to 0%" in notes(times[(times < 5000) | (times > 5250)])
@@ -151,3 +152,29 @@ def test_a_plan_fitted_to_one_log_keeps_its_promise_on_the_next():
     # The trials start far enough apart in so long a log to count as independent.
     most = 1000 * promise + SIGMAS * np.sqrt(1000 * promise)
     assert shortfalls(uncertainty) <= most < shortfalls(0.0)
+
+
+@pytest.mark.parametrize("start", [1040, 1095])  # within a stretch, and across two
+def test_one_stretch_that_dominates_the_variance_is_named_and_kept(start):
+    rng = np.random.default_rng(2)
+    plain = drifting(rng, 40, 0.1)
+    times = np.sort(np.append(plain, start + 10 * rng.random(600)))
+    fit, without = qn.fit(times, over=100), qn.fit(plain, over=100).rate_uncertainty
+    odd = odd_stretch(fit._log, 100)
+    assert (odd.start, odd.length) == pytest.approx((start - times[0], 10), abs=2.5)
+    assert odd.without == pytest.approx(without, rel=0.15) and fit.rate_uncertainty == odd.uncertainty > 2 * without
+    assert str(odd) in fit.warnings
+    assert "one stretch dominates" in " ".join(fitted_link(session(times))[2])
+
+
+def test_ordinary_drift_has_no_odd_stretch():
+    rng = np.random.default_rng(4)
+    logs = [EventLog(drifting(rng, 8, spread), 800.0) for spread in (0, 0.3) for _ in range(50)]
+    assert sum(bool(odd_stretch(log, 100)) for log in logs) <= stats.binom(100, 1e-3).isf(1e-4)
+
+
+def test_gaps_within_a_tick_are_not_drawn_as_measured():
+    times = drifting(np.random.default_rng(5), 20, 0, rate=0.5)
+    for log, coarse in ((times, False), (np.floor(times), True)):
+        labels = qn.plot_fit(qn.fit(log), figure=Figure()).axes[1].get_legend().get_texts()
+        assert any("within the 1 s tick" in label.get_text() for label in labels) == coarse

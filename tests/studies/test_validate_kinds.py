@@ -1,5 +1,6 @@
 """For each scheduler and kind of link, a sound plan passes and an unsound one is caught."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,9 @@ import pytest
 from helpers import demand, on_demand, planned, random_traffic
 
 import qnetsim as qn
+from qnetsim.studies.story import Story
+from qnetsim.views.report.answer import answers
+from qnetsim.views.tables.validation import validation_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnetsim.QnetsimWarning")
 BOTH = pytest.mark.parametrize("scheduler", ["timetable", "on_demand"])
@@ -166,3 +170,14 @@ def test_a_plan_that_often_falls_short_on_its_own_log_fails_however_short_that_i
 def test_a_wrong_rate_is_caught_on_a_long_log():
     checks = checked(on_demand(on_log([4] * 300, rate=4.6, rate_uncertainty=0, service_error=1e-9)))
     assert "mean_session_time" in with_verdict(checks, "contradicted")
+
+
+def test_run_and_validate_quote_one_count_and_an_open_promise_is_not_called_passed():
+    plan = on_demand(on_log([4] * 8))
+    run, result = qn.simulate(plan, trials=40, trace=0), qn.validate(plan, trials=40)
+    count, note = run.summary.independent_trials["s"], validation_table(result.to_dict()).note
+    assert set(re.findall(r"rest on (\d+)", note)) == {str(count)}
+    assert not re.search(r"\d independent|takes", " ".join(plan.warnings))
+    assert result.passed and "passed" not in repr(result)
+    assert note.splitlines()[-1].startswith("Nothing contradicted, but the promise is not confirmed")
+    assert "log is too short to confirm" in answers(Story(run, 0))[2].text

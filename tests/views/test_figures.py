@@ -8,6 +8,8 @@ from helpers import demand, planned
 from matplotlib.text import Text
 
 import qnetsim as qn
+from qnetsim.studies.story import Story
+from qnetsim.views.curves import session_histogram
 from qnetsim.views.gantt import plot_gantt
 from qnetsim.views.geography import name_places, utilisation
 from qnetsim.views.progress_plot import plot_progress
@@ -230,6 +232,27 @@ def test_utilisation_is_the_reserved_share_of_the_span():
 
 
 def test_the_map_names_end_nodes_that_crowd_each_other_before_any_other_node(runs):
-    places = {"hub": (1, 1), "_$y^$": (0, 0), "b": (0.02, 0), "c": (0.04, 0), "unused": (0.02, 0.02)}
+    places = {"hub": (1, -1), "_$y^$": (0, 0), "b": (0.02, 0), "c": (0.04, 0), "unused": (0.02, 0.02)}
     sides = name_places(runs("network").plan, {name: np.array(place) for name, place in places.items()}, 20)
     assert sides.keys() == {"_$y^$", "b", "c", "hub"}
+
+
+@pytest.mark.filterwarnings("ignore::qnetsim.QnetsimWarning")
+def test_a_curve_is_called_exact_only_if_the_trials_are_as_planned(runs):
+    assert "planned (shortfall" in legend(qn.plot_session_times(runs("logged")))
+    for keys, law in (({}, "exact"), ({"actual_rate": 2}, "planned"), ({"actual_min_separation": 0.3}, "planned")):
+        run = qn.simulate(planned(demand(2, instances=10, **keys), scheduler="on_demand"), trials=3, trace=0)
+        assert session_histogram(Story(run, 0).outcomes, 0, with_exact=True).law == law
+
+
+def test_a_plan_far_beyond_the_tradeoff_curves_does_not_squeeze_them():
+    slow = {"name": "s", "rate": 0.007, "links": 1, "min_separation": 10, "instances": 50, "service_error": 0.01}
+    ax = qn.plot_tradeoff(planned(slow))
+    assert ax.lines[0].get_xdata().max() > 0.9 * ax.get_xlim()[1]
+    assert "off the chart" in legend(ax)
+
+
+def test_a_name_keeps_off_the_links_of_its_node(runs):
+    places = {"hub": (0, 0), "b": (0, 1), "c": (1, 0), "_$y^$": (0, -1)}
+    sides = name_places(runs("network").plan, {name: np.array(place) for name, place in places.items()}, 20)
+    assert sides["hub"] == (-1, 0)

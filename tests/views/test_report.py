@@ -154,3 +154,11 @@ def test_in_a_browser_dragging_zooms_to_single_pgas_and_hovering_tells_of_one(ru
         # The page's policy stops even the reading of a data: address, let alone the network.
         browser.value("fetch('data:,x').then(() => document.title = 'read', () => document.title = 'blocked')")
         assert browser.wait_for("['read', 'blocked'].includes(document.title) && document.title") == "blocked"
+
+
+def test_the_answers_tell_promised_from_simulated_and_a_tolerance_from_a_margin(runs):
+    run = runs("network")
+    _, done, _, fragile, _ = answers(Story(run, 0))
+    assert f"promised end is {duration(run.plan.totals['mean_end'])}" in done.text
+    assert f"took {duration(run.totals['mean_response_time'])}" in done.text
+    assert re.search(r"longer takes the shortfall of .* to 0\.1\.", fragile.text)

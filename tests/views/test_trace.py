@@ -19,6 +19,7 @@ from qnetsim.studies.band import bands, replayed_counts, stopped_counts
 from qnetsim.studies.explain import CAUSES
 from qnetsim.studies.story import Story
 from qnetsim.views.inspection import inspect_trial
+from qnetsim.views.overview import _hardest_stretch
 from qnetsim.views.tables.trial import trial_tables, verdict
 
 
@@ -138,7 +139,7 @@ def test_the_command_explains_the_worst_trial_and_keeps_names_as_text(runs):
     drawn = "".join(ElementTree.parse("t.svg").getroot().itertext())
     for text in (printed, drawn):
         assert f"{name} finished at" in text
-    for panel in ("of 2 complete", "other trials", "longest without a packet"):
+    for panel in ("of 2 complete", "other trials", "lost most ground"):
         assert panel in drawn
     assert len(pd.read_csv("t.csv")) == len(run.events(Story(run, "worst").trial, session=name))
 
@@ -149,7 +150,7 @@ def test_the_command_offers_each_view_and_format_and_replaces_nothing_unasked(ru
     trace("--view", "progress", "--plot", "t.svg")
     trace("--end", "5", "--plot", "t.PNG")
     assert (Path("t.pdf").read_bytes()[:4], Path("t.PNG").read_bytes()[1:4]) == (b"%PDF", b"PNG")
-    assert "no band" in Path("t.svg").read_text(encoding="utf-8")
+    assert "no band: the run was loaded without your scheduler" in Path("t.svg").read_text(encoding="utf-8")
     for arguments, message in ((("--plot", "t.pdf"), "--force"), (("--view", "gantt"), "give --plot")):
         with pytest.raises(qn.InputError, match=message):
             trace(*arguments)
@@ -164,3 +165,34 @@ def test_the_wait_after_a_missed_end_is_not_blamed_on_others():
     assert run.pgas(session="slow").end.max() == end
     assert row["delay"]["overdue"] == pytest.approx(slow["expiry"] - end, abs=0.525)  # it may still be in LOCC
     assert any("gave way to all others" in sentence for sentence in verdict(row))
+
+
+def test_a_rival_is_blamed_only_for_the_time_that_overlaps():
+    long, brief = demand(2, name="long", instances=60), demand(2, name="brief", instances=4, arrival=20)
+    run = qn.simulate(planned(long, brief, scheduler="on_demand", objective="last_end"), trials=10)
+    for trial in (0, 1):
+        row, pgas = Story(run, trial, ["long"]).explanation("brief"), run.pgas(trial, session="long")
+        since, until = 20, min(row["stop_time"], row["promised_end"])
+        overlap = (pgas.end.clip(since, until) - pgas.start.clip(since, until)).sum()
+        assert 0 < overlap < (pgas.end - pgas.start).sum() / 2
+        assert row["held_up_by"] == {"name": "long", "link_time": pytest.approx(overlap), "extra_link_time": 0}
+
+
+def test_the_first_cause_points_the_way_of_the_delay_and_an_exact_rate_is_not_doubted(runs):
+    run = runs("preempt")
+    times = run.trials.query("schedule == 'planned'").set_index("trial").session_time
+    for trial, sign in ((times.idxmin(), "-"), (times.idxmax(), "+")):
+        row = explained(run, int(trial))
+        assert verdict(row)[1].startswith(sign)
+    assert "luck alone" in verdict(row | {"link_rate": 0.01})[-1]
+    assert Story(runs("on_demand"), 0).explanation("long")["fixed_rate"] is None
+
+
+def test_the_close_look_passes_over_a_wait_that_every_trial_has():
+    steady = {"name": "s", "rate": 10, "links": 1, "min_separation": 0, "instances": 400, "service_error": 1e-3}
+    urgent = steady | {"name": "urgent", "rate": 1000, "instances": 10_000, "arrival": 10, "expiry": 21}
+    story = Story(qn.simulate(planned(steady, urgent, scheduler="on_demand"), trials=21, trace=0), 0, ["s"])
+    stretch, heading = _hardest_stretch(story, ["s"], None)
+    assert stretch.start < 10 < stretch.end and heading.startswith("The start of its longest wait")
+    stretch, _ = _hardest_stretch(story, ["s"], bands(story, ["s"])["s"])
+    assert not 11 < (stretch.start + stretch.end) / 2 < 19

@@ -32,6 +32,7 @@ class EventLog:
     runs: int = 0
     notes: tuple[str, ...] = ()
     source: str = ""
+    tick: float = 0.0  # the step of a coarse clock, if events were placed at random in it
 
     def __post_init__(self) -> None:
         times = np.ascontiguousarray(self.times, dtype=np.float64).view()
@@ -61,7 +62,8 @@ class EventLog:
 
     def details(self) -> dict[str, Any]:
         """All but the times, as plain data."""
-        return {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
+        details = {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
+        return details | ({"tick": self.tick} if self.tick else {})
 
     def to_dict(self) -> dict[str, Any]:
         return {"times": self.times.tolist(), **self.details()}

@@ -44,15 +44,17 @@ def exported_twice(times: Times, runs: NDArray[np.int32] | None) -> Mask:
     return again
 
 
-def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str]:
-    """The gaps and which are live without any zeros, the number of rows dropped, and a note about the clock.
+def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str, float]:
+    """The gaps and which are live without any zeros, the rows dropped, a note about the clock, and its tick.
+
+    The tick is 0 unless events were placed at random in it.
 
     The share of ticks with an event that are followed by another tells how many events should share a tick. Those
     are kept, and any more are taken for copies. A fine clock foretells none, so all of its repeats are dropped.
     """
     repeat = (gaps == 0) & live
     if not repeat.any():
-        return gaps, live, 0, ""
+        return gaps, live, 0, "", 0.0
     random = np.random.default_rng(_SEED)
     real = _without_multiples(repeat)
     distinct = gaps[live & ~repeat]
@@ -65,12 +67,12 @@ def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str]:
     if dropped:
         gaps, live, real = (array[real | ~repeat] for array in (gaps, live, real))
     if not kept:
-        return gaps, live, dropped, ""
+        return gaps, live, dropped, "", 0.0
     note = (
         f"The clock ticks every {format_time(tick)}, so {kept:,} repeated {'time was' if kept == 1 else 'times were'} "
         "kept as events, and each event was placed at random in its tick. Shorter gaps than a tick are not measured."
     )
-    return _spread(gaps, real, tick, random), live, dropped, note if kept >= _NOTABLE * len(gaps) else ""
+    return _spread(gaps, real, tick, random), live, dropped, note if kept >= _NOTABLE * len(gaps) else "", tick
 
 
 def _without_multiples(repeat: Mask) -> Mask:

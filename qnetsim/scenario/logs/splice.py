@@ -37,7 +37,7 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     if pause is not None:
         paused = live & (gaps > pause)
         live &= ~paused
-    gaps, live, repeats, about_clock = settle_repeats(gaps, live)
+    gaps, live, repeats, about_clock, tick = settle_repeats(gaps, live)
     if dropped := dropped + repeats:
         notes.append(f"{counted(dropped, 'row')} only repeated another's time, and did not count.")
     notes += [about_clock] * bool(about_clock)
@@ -60,7 +60,7 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
             "The runs are short, and the time before each one's first event and after its last is not known. "
             f"If they ended by the clock, the rate is about {pieces / len(gaps):.0%} too high."
         )
-    return EventLog(axis[:-1], live_time, pieces, tuple(notes), source)
+    return EventLog(axis[:-1], live_time, pieces, tuple(notes), source, tick)
 
 
 def counted(number: int, noun: str) -> str:

@@ -132,5 +132,5 @@ class Evidence:
     def too_few(self) -> str:
         if self.stretches > self.trials:
             return "The interval is too wide to tell; more trials may help."
-        stretches = f"{self.stretches:,.0f} independent stretch{'es' * (self.stretches > 1)}"
-        return f"The log is too short to tell: it holds {stretches} as long as the session."
+        stretches = f"{self.independent:,} independent stretch{'es' * (self.independent > 1)}"
+        return f"The log is too short to tell: these trials rest on {stretches} as long as the session."

@@ -1,10 +1,11 @@
 """Checks of the chance to fall short: against its prediction, and against the promise."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.support import near, samples_needed
+from qnetsim.records.independence import samples_worth
 from qnetsim.records.intervals import Interval, binomial_interval
 from qnetsim.studies.validation.evidence import AT_LEAST, AT_MOST, Evidence
 from qnetsim.studies.validation.rare_event import rare_shortfall
@@ -102,26 +103,22 @@ def _often_short_on_its_log(evidence: Evidence) -> bool:
     return evidence.on_log and binomial_interval(evidence.late, evidence.trials, evidence.alpha)[0] > often
 
 
-def _near(bound: float) -> float:
-    return min(10 * bound, bound + 0.1)
-
-
 def _supports(high: float, bound: float) -> bool:
     """Whether an interval that ends at ``high`` is near enough to a ``bound`` to bear it out."""
-    return high <= _near(bound)
+    return high <= near(bound)
 
 
 def _too_few_for(evidence: Evidence, bound: float) -> str:
     """Why counting does not bear out a bound on the shortfall."""
-    # Without a shortfall, the exact interval ends at about this over the number of trials.
-    needed = math.log(2 / evidence.alpha) / _near(bound)
-    if evidence.stretches < needed:
+    needed = samples_needed(bound, evidence.alpha)
+    if evidence.stretches <= needed:
         return (
             f"The log is too short to support a shortfall of {bound:.2g}: that takes {_rounded(needed)} or more "
-            f"independent stretches as long as the session, and it holds {evidence.stretches:,.0f}."
+            f"independent stretches as long as the session, and these trials rest on {evidence.independent:,}."
         )
     if evidence.independent < needed:
-        return f"Counting takes {_rounded(needed)} or more trials to support a shortfall of {bound:.2g}."
+        trials = _rounded(samples_worth(needed, evidence.stretches))
+        return f"Counting takes {trials} or more trials to support a shortfall of {bound:.2g}."
     return evidence.too_few
 
 

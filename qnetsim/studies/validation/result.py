@@ -57,7 +57,9 @@ class Validation(Displayed):
     def __repr__(self) -> str:
         counts = Counter(check.verdict for check in self.checks)
         verdicts = ", ".join(f"{counts[verdict]} {verdict}" for verdict in (CONSISTENT, UNRESOLVED, CONTRADICTED))
-        return f"<Validation: {'passed' if self else 'FAILED'} in {self.trials:,} trials; {verdicts}>"
+        still_open = any(check.quantity == "promise" and check.verdict == UNRESOLVED for check in self.checks)
+        outcome = "FAILED" if not self else "a promise not confirmed" if still_open else "passed"
+        return f"<Validation: {outcome} in {self.trials:,} trials; {verdicts}>"
 
     @property
     def table(self) -> pd.DataFrame:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qnetsim.analytic.support import interval_alpha, samples_needed
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.records.independence import stretches_held, worth
 from qnetsim.studies.story import Story
 from qnetsim.views.tables.cells import duration, number, percent
 
 _SIGMAS, _SPARE = 5, 2  # a count this far above its promised mean, and so many more, is not chance
-_ENOUGH = 3  # trials must expect so many shortfalls before seeing none says anything
 
 
 class Answer(NamedTuple):
@@ -61,9 +62,11 @@ def _done(story: Story, *, doubtful: bool) -> Answer:
     )
     if any(p.baseline.shortfall_probability > p.session.service_error for p in plan.admitted):
         text += " The baseline breaks a promise, though."
-    text += f" The simulation stopped at {duration(simulated)} on average."
     if len(plan.admitted) > 1:
-        text += f" A session ends {duration(plan.totals['mean_end'])} after its arrival on average."
+        text += f" A session's promised end is {duration(plan.totals['mean_end'])} after its arrival on average."
+    text += f" The simulation stopped at {duration(simulated)} on average."
+    if len(plan.admitted) > 1 and (response := story.run.totals["mean_response_time"]) is not None:
+        text += f" In it, a completed session took {duration(response)} from its arrival."
     return Answer("When it is done", f"By {duration(last)}" + ", if at all" * doubtful, text, doubtful)
 
 
@@ -94,12 +97,29 @@ def _sure(story: Story) -> Answer:
     risk = max(p.shortfall_probability or 0 for p in planned)
     each = "It misses its end with" if len(planned) == 1 else "No session misses its end with more than"
     text = f"{each} that probability, within what was promised. {seen}"
-    text += " So few trials cannot confirm it; qnetsim validate can." * bool(allowed.max() < _ENOUGH)
-    return Answer("How sure that is", f"Shortfall ≤ {number(risk)}", text)
+    return Answer("How sure that is", f"Shortfall ≤ {number(risk)}", text + _unconfirmed(story))
+
+
+def _unconfirmed(story: Story) -> str:
+    """Why the trials do not bear out the promises, if they do not."""
+    specs, trials = story.job.sessions, story.outcomes.count
+    needs = [samples_needed(spec.session.service_error, interval_alpha(len(specs))) for spec in specs]
+    held = stretches_held(story.job, story.outcomes["session_time"])
+    for spec, needed, stretches in zip(specs, needs, held, strict=True):
+        if stretches <= needed:
+            return f" The log is too short to confirm the promise of {spec.name}, however many trials are run."
+    few = any(worth(trials, stretches) < needed for needed, stretches in zip(needs, held, strict=True))
+    return " So few trials cannot confirm it; qnetsim validate tests it, or says how many that takes." * few
 
 
 def _share(share: float) -> str:
     return f"{100 * share:.2g}%" if share < 0.1 else percent(share, 0)
+
+
+def _broken_at(planned: SessionPlan) -> str:
+    """The shortfall at which its tolerances are measured."""
+    error = planned.session.service_error
+    return number(min(10 * error, (1 + error) / 2))
 
 
 def _fragile(story: Story) -> Answer:
@@ -112,17 +132,16 @@ def _fragile(story: Story) -> Answer:
     (rate, by_rate), (locc, by_locc) = weakest("rate_tolerance"), weakest("locc_tolerance")
     if math.isinf(rate):
         return Answer(question, "Not predicted", "No law applies here. Simulate a lower actual_rate to find out.")
-    error = by_rate.session.service_error
-    limit = number(min(10 * error, (1 + error) / 2))
+    limit = _broken_at(by_rate)
     if not rate:
         return Answer(question, "No margin", f"The shortfall of {by_rate.name} is past {limit} already.", alarming=True)
-    text = f"A rate that much lower takes the shortfall of {by_rate.name} to {limit}."
-    if math.isfinite(locc):
-        text += f" LOCC has {_share(locc)} to spare" + f" ({by_locc.name})" * (by_locc is not by_rate) + "."
+    text = f"A rate that much lower takes the shortfall of {by_rate.name} to {limit}, which breaks its promise."
     if by_rate.rate_uncertainty:
         text += f" That is on top of the rate's uncertainty of {percent(by_rate.rate_uncertainty)}."
     else:
         text += " If the rate is not known that well, give rate_uncertainty."
+    if math.isfinite(locc):
+        text += f" LOCC that is {_share(locc)} longer takes the shortfall of {by_locc.name} to {_broken_at(by_locc)}."
     return Answer(question, f"{_share(rate)} of the rate", text)
 
 

@@ -59,14 +59,14 @@ function drawProgress({ row, instances, from, band, finishes, times, packets }) 
   }, RESETS);
 }
 
-function drawHistogram({ histogram: { edges, simulated, exact, label, promised } }) {
+function drawHistogram({ histogram: { edges, simulated, exact, law, label, promised } }) {
   const [width, range] = [edges[1] - edges[0], edges.at(-1) - edges[0]];
   const middles = Array.from(simulated, (_, index) => edges[index] + width / 2);
   const percents = (shares) => Array.from(shares, (share) => 100 * share);
   const hovertext = middles.map((time, index) =>
     `${clock(time - width / 2, width / 10)} to ${clock(time + width / 2, width / 10)}: ${Number((100 * simulated[index]).toPrecision(3))}%`);
   const traces = [{ type: "bar", x: middles, y: percents(simulated), width, name: label, marker: { color: colours.sky }, hoverinfo: "text", hovertext }];
-  if (exact) traces.push(line(middles, percents(exact), "exact", { color: colours.ink, width: 1.5 }, { mode: "lines+markers", marker: { size: 4 } }));
+  if (exact) traces.push(line(middles, percents(exact), law, { color: colours.ink, width: 1.5 }, { mode: "lines+markers", marker: { size: 4 } }));
   const near = promised !== null && promised <= edges.at(-1) + 2 * range;
   const top = 105 * Math.max(...simulated, ...(exact || [])) || 1;
   if (promised !== null) {
@@ -113,10 +113,10 @@ function drawMap({ nodes, unused, used, label }) {
     x: nodes.map((node) => node.place[0]),
     y: nodes.map((node) => node.place[1]),
     mode: "markers+text",
-    marker: { size: nodes.map((node) => (node.end ? 10 : 5)), color: nodes.map((node) => (node.end ? colours.ink : "#888")), opacity: 1 },
+    marker: { size: nodes.map((node) => (node.end ? 11 : 8)), color: nodes.map((node) => (node.end ? colours.ink : "#888")), opacity: 1 },
     text: nodes.map((node) => (node.side ? literal(shortened(node.name, 20)) : "")),
     textposition: nodes.map((node) => position(node.side || [0, 1])),
-    textfont: { size: nodes.map((node) => (node.end ? 12 : 10)), color: nodes.map((node) => (node.end ? colours.ink : "#666")), shadow: "auto" },
+    textfont: { size: nodes.map((node) => (node.end ? 12 : 11)), color: nodes.map((node) => (node.end ? colours.ink : "#444")), shadow: "auto" },
     cliponaxis: false,
     hoverinfo: "text",
     hovertext: nodes.map((node) => literal(node.name) + (node.end ? " (end node)" : "")),

@@ -53,9 +53,13 @@ def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
     }
     thinned = _thinned(story)
     if bare := sum(not session["band"] for session in numbers["sessions"]):
+        why = (
+            "The run was loaded without your scheduler or policy; give it to load_run."
+            if story.lacks_code
+            else "plot_progress, or qnetsim trace --plot, spends longer on one."
+        )
         thinned.append(
-            f"Sessions with no band of the other trials: {bare:,}. A band takes a rerun of ten trials or more. "
-            "plot_progress, or qnetsim trace --plot, spends longer on one."
+            f"Sessions with no band of the other trials: {bare:,}. A band takes a rerun of ten trials or more. {why}"
         )
     if any(len(span.pauses) > most_pauses for span in spans):
         thinned.append(f"Only the {most_pauses} longest pauses of each session are drawn.")

@@ -1,6 +1,6 @@
 """A validation's table."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,19 +13,25 @@ _MOST_NOTES, _MOST_NAMES = 8, 3  # the JSON and the CSV have them all
 
 def validation_table(validation: Row) -> Table:
     checks = validation["checks"]
-    failed = sum(check["verdict"] == "contradicted" for check in checks)
-    unresolved = sum(check["verdict"] == "not resolved" for check in checks)
-    verdict = (
-        f"{'FAILED' if failed else 'Passed'}: {failed} contradicted, {unresolved} not resolved, "
-        f"of {len(checks)} checks."
-    )
     return Table(
         f"Validation: {validation['trials']:,} trials, seed {validation['seed']}",
         ["session", "quantity", "predicted", "simulated", "interval", "verdict"],
         [_row(check, validation) for check in checks],
-        "\n".join([*_notes(checks), verdict]),
+        "\n".join([*_notes(checks), _closing(checks)]),
         (0, 1, 5),
     )
+
+
+def _closing(checks: Sequence[Row]) -> str:
+    """It says "Passed" only if every promise is borne out."""
+    verdicts = Counter(check["verdict"] for check in checks)
+    promises = [check["verdict"] for check in checks if check["quantity"] == "promise"]
+    outcome = "FAILED" if verdicts["contradicted"] else "Passed"
+    if outcome == "Passed" and (still_open := promises.count("not resolved")):
+        several = f"{still_open} of {len(promises)} promises {'is' if still_open == 1 else 'are'}"
+        outcome = f"Nothing contradicted, but {'the promise is' if len(promises) == 1 else several} not confirmed"
+    counts = f"{verdicts['contradicted']} contradicted, {verdicts['not resolved']} not resolved"
+    return f"{outcome}: {counts}, of {len(checks)} checks."
 
 
 def _label(quantity: str) -> str:
