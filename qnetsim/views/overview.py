@@ -75,7 +75,7 @@ def _hardest_stretch(story: Story, near: list[str], band: Band | None) -> tuple[
         heading = f"The start of its longest wait, of {duration(until - since)}"
     if band and band.median[-1]:
         starts = np.maximum(moments[:-1] - 0.15 * width, start)
-        edges = np.array([starts, np.minimum(starts + width, moments[-1])])
+        edges = np.array([moments[:-1], np.minimum(moments[:-1] + 0.75 * width, moments[-1])])  # less the margins
         behind = _usual_packets(band, edges) - np.searchsorted(history.packet_times, edges, side="right")
         if (lost := behind[1] - behind[0]).max() > 0:
             opens, heading = float(starts[lost.argmax()]), "Where it lost most ground"
