@@ -20,6 +20,8 @@ from qnetsim.version import FORMAT, __version__
 if TYPE_CHECKING:
     import pandas as pd
 
+_LEADING = ("admitted", "arrival", "start", "end", "expiry", "rank", "shortfall_probability")
+
 
 @dataclass(frozen=True, repr=False)
 class Plan(Displayed):
@@ -67,7 +69,8 @@ class Plan(Displayed):
             flatten(outcome.to_dict()) | {"arrival": session.arrival, "expiry": session.expiry}
             for session, outcome in zip(self.scenario.sessions, self.sessions, strict=True)
         ]
-        return pd.DataFrame(rows).set_index("session")
+        frame = pd.DataFrame(rows).set_index("session")
+        return frame[list(dict.fromkeys([*(key for key in _LEADING if key in frame), *frame]))]
 
     def timetable(self) -> "pd.DataFrame":
         """Every reserved PGA in time order: ``session``, ``pga``, and the integers ``start_ns`` and ``end_ns``."""

@@ -88,16 +88,31 @@ def totals(figures: dict[str, Ratio]) -> dict[str, Any]:
     """Each figure and its 95% interval, which is None for one that the plan fixes."""
     found: dict[str, Any] = {}
     for key, ratio in figures.items():
-        found[key], found[f"{key}_ci"] = ratio.value, listed(_interval(key, ratio))
+        interval = _completed(ratio, figures["admitted_share"]) if key == "completed_share" else _interval(key, ratio)
+        found[key], found[f"{key}_ci"] = ratio.value, listed(interval)
     return found
 
 
 def _interval(key: str, ratio: Ratio) -> Interval | None:
-    value = ratio.value
-    if value is None or (ratio.steady and key != "completed_share"):
-        return None
-    if ratio.steady:  # trials that all agree leave room for a rare one that does not
-        unseen = binomial_interval(0, len(ratio.top), independent=ratio.independent)[1]
-        return value * (1 - unseen), value + unseen * (1 - value)
-    found = ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
+    found = (
+        None
+        if ratio.steady or ratio.value is None
+        else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
+    )
     return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES else found[1])
+
+
+def _completed(completed: Ratio, admitted: Ratio) -> Interval | None:
+    """No more demands complete than are admitted. Trials that all agree leave room for a rare one that does not."""
+    most, demands = admitted.top[0] if admitted.steady else admitted.bottom[0], completed.bottom[0]
+    if not most:
+        return None
+    trials, top = len(completed.top), completed.top
+    if np.isin(top, (0, most)).all():  # all or nothing, as for a lone session
+        low, high = binomial_interval(int(np.count_nonzero(top)), trials, independent=completed.independent)
+        return float(low * most / demands), float(high * most / demands)
+    if completed.steady:
+        unseen = binomial_interval(0, trials, independent=completed.independent)[1]
+        return float(top[0] * (1 - unseen) / demands), float((top[0] + unseen * (most - top[0])) / demands)
+    found = _interval("completed_share", completed)
+    return found and (found[0], min(found[1], float(most / demands)))

@@ -38,7 +38,10 @@ class Comparison(Displayed):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each run: ``last_finish``, ``last_finish_ci_low``, ``difference_last_finish`` and so on."""
-        rows = [flatten({key: run[key] for key in run if key != "totals"} | run["totals"]) for run in self.runs]
+        rows = [
+            flatten({"name": run["name"]} | run["totals"] | {key: run[key] for key in run if key != "totals"})
+            for run in self.runs
+        ]
         return pd.DataFrame(rows).drop(columns="name").rename(columns={"session": "run"}).set_index("run")
 
 

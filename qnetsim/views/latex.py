@@ -1,5 +1,6 @@
 """Tables for a paper. They need the booktabs package."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -27,7 +28,10 @@ def latex_text(tables: Iterable[Table]) -> str:
     lines = [f"% {GENERATOR}; needs \\usepackage{{booktabs}}"]
     for table in tables:
         header, *rows = (
-            " & ".join(visible(cell).translate(_SPELLED) for cell in row) + r" \\"
+            " & ".join(
+                _cell(cell, index not in table.words and row is not table.header) for index, cell in enumerate(row)
+            )
+            + r" \\"
             for row in (table.header, *table.rows)
         )
         sides = "".join("l" if index in table.words else "r" for index in range(len(table.header)))
@@ -42,6 +46,16 @@ def latex_text(tables: Iterable[Table]) -> str:
         ]
         lines += [r"\bottomrule", r"\end{tabular}", *(f"% {visible(note)}" for note in table.note.splitlines())]
     return "\n".join(lines) + "\n"
+
+
+def _cell(text: str, figure: bool) -> str:
+    text = visible(text).translate(_SPELLED)
+    if figure:
+        text = re.sub(
+            r"([\d.]+)e(?:\+|(\{-\}))0*(\d+)", lambda m: rf"${m[1]}\times10^{{{'-' * bool(m[2])}{m[3]}}}$", text
+        )
+        text = text.replace("{-}", "$-$")
+    return text
 
 
 def write_latex(tables: Iterable[Table], path: Path, *, force: bool) -> None:

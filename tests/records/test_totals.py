@@ -46,6 +46,12 @@ def test_the_totals_intervals_cover_their_closed_forms():
     assert (totals["admitted_share"], totals["admitted_share_ci"], totals["completed_share"]) == (0.5, None, 0.5)
 
 
+@pytest.mark.parametrize("error", [1e-9, 0.3])
+def test_the_completed_share_of_one_admitted_session_has_that_sessions_interval(error):
+    run = qn.simulate(on_demand(EXPONENTIAL | {"name": "a", "service_error": error}, demand(2, expiry=1)), trials=50)
+    assert run.totals["completed_share_ci"] == pytest.approx(np.array(run.summary.service_probability_ci["a"]) / 2)
+
+
 def test_a_run_that_admits_nothing_has_no_times():
     totals = qn.simulate(planned(demand(2, expiry=1)), trials=3).totals
     assert (totals["completed_share"], totals["last_finish"], totals["throughput"]) == (0, None, None)

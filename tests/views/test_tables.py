@@ -8,6 +8,8 @@ from helpers import demand, on_demand, planned
 
 import qnetsim as qn
 from qnetsim.records.exports import write_csv
+from qnetsim.views.latex import latex_text
+from qnetsim.views.tables.cells import Table
 from qnetsim.views.tables.plan import plan_tables
 from qnetsim.views.tables.run import run_tables
 
@@ -61,6 +63,14 @@ def test_results_are_brief_at_the_prompt_and_tables_in_a_notebook():
         saved = pd.read_csv("t.csv")
         assert (len(saved), NASTY in saved.to_numpy()) == (len(result.to_frame()), False)
     assert plan.to_frame().end[NASTY] == plan[NASTY].end
+
+
+def test_latex_sets_figures_as_mathematics_and_names_as_text():
+    table = Table("t", ["a-1e-05", "b"], [["a-1e-05", "≤ 5.02e-05"], ["[%", "-3.1%"]])
+    assert latex_text([table]).splitlines()[7:9] == [
+        r"a{-}1e{-}05 & $\le$ $5.02\times10^{-5}$ \\",
+        r"{[}\% & $-$3.1\% \\",
+    ]
 
 
 def test_a_csv_of_the_users_own_is_never_replaced():

@@ -9,10 +9,10 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from qnetsim.analytic.numerics import Floats
@@ -60,12 +60,15 @@ class Rivals:
         self._moments = np.array([promise.moments for promise in self.promises])
         self._resume = np.array([max(promise.resume, now) for promise in self.promises])
         self._ends = np.array([promise.end for promise in self.promises])
+        self._estimated = self._estimate(self._moments)
+        # How long after its end each session is still in the way of each other.
+        self._tails = np.where(self.conflict, self._shares_node * self._locc, -np.inf)
 
     def estimated_ends(self, new_ranks: Floats) -> Floats:
         """Everyone's end if the newcomers take these ranks, in which the running have 0, 1, 2… It only guides."""
         ranks = np.append(self.running_ranks, new_ranks)
         packets, locc = self._added_work(ranks)
-        more = self._estimate(self._moments + packets @ self._per_packet) - self._estimate(self._moments)
+        more = self._estimate(self._moments + packets @ self._per_packet) - self._estimated
         return self._moved(ranks, more + locc)[1]
 
     def promised(self, new_ranks: Floats) -> list[Promise]:
@@ -102,16 +105,22 @@ class Rivals:
 
     def _moved(self, ranks: Floats, more: Floats, rounding: Floats | None = None) -> tuple[Floats, Floats]:
         """Each session's resume and end, rank by rank from the highest."""
-        resume, ends = self._resume.copy(), self._ends.copy()
-        for level in np.unique(ranks[ranks >= ranks[self.is_new].min()]):
-            members: NDArray[np.intp] = np.flatnonzero(ranks == level)
-            clear = (ends + self._shares_node[members] * self._locc) * (self.conflict[members] & (ranks < level))
-            resume[members] = np.maximum(resume[members], clear.max(axis=1))
-            later = resume[members] - self._resume[members] + more[members]
-            ends[members] += later
-            if rounding is not None:
-                ends[members] *= 1 + rounding[members] * (later > 0)
-        return resume, ends
+        order = np.argsort(ranks, kind="stable")
+        ranks, tails = ranks[order], self._tails[order][:, order]
+        resume, ends, rest = self._resume[order], self._ends[order], (self._ends - self._resume + more)[order]
+        firsts = [0, *(np.flatnonzero(ranks[1:] > ranks[:-1]) + 1).tolist(), len(ranks)]
+        for first, last in pairwise(firsts):
+            level = slice(first, last)
+            if first:
+                np.maximum(resume[level], (ends[:first] + tails[level, :first]).max(axis=1), out=resume[level])
+            if rounding is None:
+                np.add(resume[level], rest[level], out=ends[level])
+            else:  # an end that nothing moves stays the very same number
+                members = order[level]
+                later = resume[level] - self._resume[members] + more[members]
+                ends[level] = (ends[level] + later) * (1 + rounding[members] * (later > 0))
+        back = np.argsort(order)
+        return resume[back], ends[back]
 
     def _estimate(self, moments: Floats) -> Floats:
         """Cornish and Fisher's quantile, widened for the rate's uncertainty."""

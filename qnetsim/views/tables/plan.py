@@ -48,7 +48,7 @@ def _ends(plan: Plan) -> Table:
         "on demand" if schedule.scheduler == "on_demand" else f"{schedule.strategy} timetable, {schedule.policy} policy"
     )
     never = any(s.finish_quantile(0.99) == float("inf") for s in admitted)
-    note = '"never": more trials than that fall short of their instances.' if never else ""
+    note = '"never": too many trials fall short of their instances for that share to finish.' if never else ""
     return _by_session(f"When each session is done ({how})", plan, columns, note)
 
 
