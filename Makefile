@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/qnetsim run scenarios/promise.toml --out results/demo --force
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/.installed
 	$(BIN)/pip install --quiet -e ".[dev]"

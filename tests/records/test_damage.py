@@ -48,7 +48,7 @@ def test_every_mistyped_key_is_named_with_its_file(run, name):
         for parent in parents:
             table = table[parent]
         if key in table:
-            table[key] = 7 if isinstance(table[key], str) or key == "reason" else "seven"
+            table[key] = 7 if isinstance(table[key], str) or key in ("reason", "link_time_advice") else "seven"
             path.write_text(json.dumps(data))
             with pytest.raises(qn.InputError, match=r"events\.parquet" if key == "event_rows" else name):
                 qn.load_run("run")

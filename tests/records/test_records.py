@@ -13,7 +13,7 @@ import duckdb
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from helpers import COMMAND, ROOT, cli, cli_json, demand, planned, write
+from helpers import ROOT, cli, cli_json, demand, planned, write
 
 import qnetsim as qn
 
@@ -218,7 +218,7 @@ def test_an_install_with_nowhere_to_cache_still_runs(tmp_path):
     Path("site/qnetsim/simulation/__pycache__").touch()  # a file in the way stops even root
     blocked = str(tmp_path / write(demand(2, instances=5)))
     environment = os.environ | {"PYTHONPATH": "site", "HOME": blocked, "XDG_CACHE_HOME": blocked}
-    subprocess.run([*COMMAND, "run", "s.toml", "--out", "out", "--trials", "5"], env=environment, check=True)
+    cli("run", "s.toml", "--out", "out", "--trials", 5, "--engine", "simpy", env=environment)  # compiles the stream
     assert len(qn.load_run("out").trials) == 10
 
 

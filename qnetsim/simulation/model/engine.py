@@ -9,19 +9,22 @@ from qnetsim.simulation.model.trial import run_trial
 from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.workers import Advance, as_finished, process_pool
 
+_BATCH_EVENTS = 1e5
+_BATCHES_TO_START = 20  # starting worker processes takes about as long as this many batches
+
 
 def run_simpy(job: Job, trials: int, workers: int, advance: Advance = lambda steps: None) -> Records:
     """Outcomes by trial and session from SimPy."""
     outcomes = np.zeros((trials, len(job.sessions)), OUTCOME)
-    size = max(1, int(1e5 / (job.events + 50)))
+    size = max(1, int(_BATCH_EVENTS / (job.events + 50)))
     batches = [range(trials)[first : first + size] for first in range(0, trials, size)]
 
     def keep(rows: range, part: Records) -> None:
         outcomes[rows.start : rows.stop] = part
         advance(job.steps * len(rows))
 
-    # Starting processes takes about as long as 20 batches. The user's own code stays in the user's process.
-    if workers == 1 or len(batches) == 1 or job.events * trials < 2e6 or not job.built_in:
+    # The user's own code stays in the user's process.
+    if workers == 1 or len(batches) == 1 or job.events * trials < _BATCHES_TO_START * _BATCH_EVENTS or not job.built_in:
         for rows in batches:
             keep(rows, _simpy_batch(job, rows))
     else:
