@@ -101,6 +101,15 @@ def test_pins_are_honoured_with_the_promise_kept(pins, company):
     )
 
 
+@pytest.mark.parametrize("policy", ["skip", "resume", "preempt"])
+def test_a_pinned_duration_and_separation_keep_the_promise_at_their_own_cycle(policy):
+    plan = planned(demand(2, instances=60, service_error=0.05, pga_duration=0.6, separation=0.2), policy=policy)
+    trials = qn.simulate(plan, trials=4000).trials.query("schedule == 'planned'")
+    assert plan["d2"].cycle == pytest.approx(0.8)
+    assert 0.03 < plan["d2"].shortfall_probability <= 0.05
+    assert plausible((~trials.completed).sum(), 4000, plan["d2"].shortfall_probability)
+
+
 @pytest.mark.parametrize(
     ("keys", "key"), [({"expiry": 600}, "expiry"), ({"pgas": 1500, "pga_duration": 1, "separation": 0}, "pgas")]
 )
