@@ -4,6 +4,9 @@ At a fixed cycle a longer PGA never delays a packet, so the best plan has no idl
 unless a pin asks for one. That leaves a search along one variable, the cycle.
 """
 
+from functools import lru_cache
+from typing import Self
+
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo_line import Line, kinks, least_enough, precision, service_time, too_few_pgas
@@ -19,7 +22,26 @@ _NOTHING_TO_GAIN = 1000  # with so many PGAs, the length that saves part of one 
 
 def plan_alone(demand: Demand) -> list[Slot]:
     """Plans that keep the promise: the preferred one, then quicker ones for a deadline that it misses."""
-    session = demand.session
+    return list(_plans(_Alike(demand)))
+
+
+class _Alike(tuple[object, ...]):
+    """All that a lone demand's plans depend on, so that the many alike in a workload or a sweep share one search."""
+
+    demand: Demand
+
+    def __new__(cls, demand: Demand) -> Self:
+        session = demand.session
+        asked = session.min_separation, session.instances, session.service_error, session.min_pga_duration
+        pins = session.pga_duration, session.separation, session.pgas
+        alike = super().__new__(cls, (demand.law, demand.uncertainty, demand.policy, *asked, *pins))
+        alike.demand = demand
+        return alike
+
+
+@lru_cache(maxsize=256)
+def _plans(alike: _Alike) -> list[Slot]:
+    demand, session = alike.demand, alike.demand.session
     plans = _search(demand, session.separation).plans()
     if demand.policy == "preempt" and session.separation is None and session.pga_duration is None:
         # The end of a PGA then serves the last packet only. Dropping it saves much link time.
