@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
+# Python compiles and keeps only the modules that are used, also where the environment has turned that off.
+export PYTHONDONTWRITEBYTECODE :=
+
 .PHONY: demo test lint reproduce benchmark
 
 demo: $(VENV)/.installed
