@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from qnetsim.version import __version__ as __version__
 
 _NAMES_BY_MODULE = {
-    "analytic.packet_law": "PacketLaw",
+    "analytic.packets.poisson": "PacketLaw",
     "errors": "InputError QnetsimError QnetsimWarning",
     "planning.planner": "plan",
     "planning.result": "Plan",
@@ -37,22 +37,22 @@ _NAMES_BY_MODULE = {
     "studies.simulate": "simulate",
     "studies.sweep": "sweep",
     "studies.validate": "Check Validation validate",
-    "views.comparison_plot": "plot_comparison",
-    "views.fit_plot": "plot_fit",
-    "views.gantt": "plot_gantt",
-    "views.network_map": "plot_network",
+    "views.plots.comparison": "plot_comparison",
+    "views.plots.fit": "plot_fit",
+    "views.plots.gantt": "plot_gantt",
+    "views.plots.network": "plot_network",
     "views.paper": "reproduce",
-    "views.paper_figures": "plot_ingress plot_packet_times plot_violation_surface",
-    "views.plan_figures": "plot_session_times plot_strategies plot_tradeoff",
-    "views.progress_plot": "plot_progress",
+    "views.plots.paper": "plot_ingress plot_packet_times plot_violation_surface",
+    "views.plots.session": "plot_session_times plot_strategies plot_tradeoff",
+    "views.plots.progress": "plot_progress",
     "views.report": "report",
-    "views.sweep_plot": "plot_sweep",
-    "views.timeline": "plot_timeline",
+    "views.plots.sweep": "plot_sweep",
+    "views.plots.timeline": "plot_timeline",
 }
 _HOME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from qnetsim.analytic.packet_law import PacketLaw as PacketLaw
+    from qnetsim.analytic.packets.poisson import PacketLaw as PacketLaw
     from qnetsim.errors import InputError as InputError
     from qnetsim.errors import QnetsimError as QnetsimError
     from qnetsim.errors import QnetsimWarning as QnetsimWarning
@@ -93,21 +93,21 @@ if TYPE_CHECKING:
     from qnetsim.studies.validate import Check as Check
     from qnetsim.studies.validate import Validation as Validation
     from qnetsim.studies.validate import validate as validate
-    from qnetsim.views.comparison_plot import plot_comparison as plot_comparison
-    from qnetsim.views.fit_plot import plot_fit as plot_fit
-    from qnetsim.views.gantt import plot_gantt as plot_gantt
-    from qnetsim.views.network_map import plot_network as plot_network
     from qnetsim.views.paper import reproduce as reproduce
-    from qnetsim.views.paper_figures import plot_ingress as plot_ingress
-    from qnetsim.views.paper_figures import plot_packet_times as plot_packet_times
-    from qnetsim.views.paper_figures import plot_violation_surface as plot_violation_surface
-    from qnetsim.views.plan_figures import plot_session_times as plot_session_times
-    from qnetsim.views.plan_figures import plot_strategies as plot_strategies
-    from qnetsim.views.plan_figures import plot_tradeoff as plot_tradeoff
-    from qnetsim.views.progress_plot import plot_progress as plot_progress
+    from qnetsim.views.plots.comparison import plot_comparison as plot_comparison
+    from qnetsim.views.plots.fit import plot_fit as plot_fit
+    from qnetsim.views.plots.gantt import plot_gantt as plot_gantt
+    from qnetsim.views.plots.network import plot_network as plot_network
+    from qnetsim.views.plots.paper import plot_ingress as plot_ingress
+    from qnetsim.views.plots.paper import plot_packet_times as plot_packet_times
+    from qnetsim.views.plots.paper import plot_violation_surface as plot_violation_surface
+    from qnetsim.views.plots.progress import plot_progress as plot_progress
+    from qnetsim.views.plots.session import plot_session_times as plot_session_times
+    from qnetsim.views.plots.session import plot_strategies as plot_strategies
+    from qnetsim.views.plots.session import plot_tradeoff as plot_tradeoff
+    from qnetsim.views.plots.sweep import plot_sweep as plot_sweep
+    from qnetsim.views.plots.timeline import plot_timeline as plot_timeline
     from qnetsim.views.report import report as report
-    from qnetsim.views.sweep_plot import plot_sweep as plot_sweep
-    from qnetsim.views.timeline import plot_timeline as plot_timeline
 else:
     __all__ = sorted(_HOME)
 

@@ -1,1 +1,1 @@
-"""Pure mathematics: a packet law for each kind of link, allocation, the Markov chain and the completion law."""
+"""Mathematics, with no I/O. Start at ``paper``; the other folders make its promise exact, and carry it further."""

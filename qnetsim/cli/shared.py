@@ -24,7 +24,7 @@ def finish(
     if as_json:
         print(json.dumps(data() if callable(data) else data, indent=2, allow_nan=False))
     else:
-        from qnetsim.views.terminal import print_tables
+        from qnetsim.views.media.terminal import print_tables
 
         print_tables(tables())
         print(*map(visible, lines), sep="\n", end="\n" if lines else "")
@@ -62,7 +62,7 @@ def save_tables(
 
         write_csv(frame(), csv, force=force)
     if latex:
-        from qnetsim.views.latex import write_latex
+        from qnetsim.views.media.latex import write_latex
 
         write_latex(tables(), latex, force=force)
 

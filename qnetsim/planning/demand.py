@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from qnetsim.analytic.baseline import baseline_duration, hoeffding_pgas
-from qnetsim.analytic.completion import MOST_PGAS, Completion, Timing
-from qnetsim.analytic.estimate import estimate_pgas
-from qnetsim.analytic.law import Law, ShiftedLaw
-from qnetsim.analytic.mixture import MixedCompletion, estimate_over
+from qnetsim.analytic.completion.estimate import estimate_pgas
+from qnetsim.analytic.completion.law import MOST_PGAS, Completion, Timing
+from qnetsim.analytic.completion.mixture import MixedCompletion, estimate_over
+from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.policies import CELLS, MIXED_CELLS, completion
+from qnetsim.analytic.packets.law import Law, ShiftedLaw
+from qnetsim.analytic.paper.baseline import baseline_duration, hoeffding_pgas
+from qnetsim.analytic.paper.violation_grid import ViolationGrid
 from qnetsim.analytic.uncertainty import factor_at
-from qnetsim.analytic.violation_grid import ViolationGrid
 from qnetsim.planning.links import law_for, why_no_packet
 from qnetsim.planning.logged import fitted_link
 from qnetsim.planning.resources import resources_of

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.policies import completion
+from qnetsim.analytic.completion.law import Timing
+from qnetsim.analytic.completion.policies import completion
 from qnetsim.planning.links import law_for
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.scenario.session import Session

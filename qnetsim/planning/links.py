@@ -2,10 +2,10 @@
 
 from functools import lru_cache
 
-from qnetsim.analytic.clocked_law import ClockedLaw
-from qnetsim.analytic.law import Law
-from qnetsim.analytic.packet_law import packet_law
-from qnetsim.analytic.short_window_law import WIDEST, ShortWindowLaw
+from qnetsim.analytic.packets.clocked import ClockedLaw
+from qnetsim.analytic.packets.law import Law
+from qnetsim.analytic.packets.poisson import packet_law
+from qnetsim.analytic.packets.short_window import WIDEST, ShortWindowLaw
 from qnetsim.scenario.attempts import attempts_in_window
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import special
 
-from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge, worst_stretch
-from qnetsim.analytic.odd_stretch import odd_stretch
+from qnetsim.analytic.logs.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge, worst_stretch
+from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.analytic.support import interval_alpha, samples_needed
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.logs.events import EventLog

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Collection, Iterable
 
-from qnetsim.analytic.violation_grid import ViolationGrid
+from qnetsim.analytic.paper.violation_grid import ViolationGrid
 from qnetsim.errors import InputError, QnetsimWarning
 from qnetsim.planning.cautions import plan_warnings
 from qnetsim.planning.demand import Refused

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.law import Law
+from qnetsim.analytic.completion.law import Timing
+from qnetsim.analytic.packets.law import Law
 from qnetsim.errors import InputError
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook, tolerance

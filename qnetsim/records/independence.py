@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from qnetsim.analytic.drift import drift_over
+from qnetsim.analytic.logs.drift import drift_over
 from qnetsim.planning.resources import connected
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.intervals import Samples

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from qnetsim.analytic.violation_grid import ViolationGrid
+from qnetsim.analytic.paper.violation_grid import ViolationGrid
 from qnetsim.errors import InputError
 from qnetsim.records.files import AnyPath, read_json, reading, whole_file, write_json
 

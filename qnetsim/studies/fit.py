@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from qnetsim.analytic.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
-from qnetsim.analytic.odd_stretch import odd_stretch
+from qnetsim.analytic.logs.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.display import Displayed
 from qnetsim.errors import QnetsimWarning
 from qnetsim.scenario import fields, units

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qnetsim import limits
-from qnetsim.analytic.packet_law import PacketLaw
+from qnetsim.analytic.packets.poisson import PacketLaw
 from qnetsim.errors import InputError
 from qnetsim.planning.effort import Effort
 from qnetsim.planning.session_plan import Refusal

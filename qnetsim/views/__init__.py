@@ -1,1 +1,1 @@
-"""What people look at: tables, plots and the report."""
+"""What people look at: ``tables`` go to ``media``, and ``plots`` and the ``report`` draw a ``layout``."""

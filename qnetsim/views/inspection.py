@@ -42,7 +42,7 @@ def inspect_trial(
     most = fields.argument("limit", limit, fields.count(least=0, most=100_000))
     view = _view(view, selection, plot)
     if plot:
-        from qnetsim.views import style  # matplotlib is slow to import
+        from qnetsim.views.plots import style  # matplotlib is slow to import
 
         style.check_image(plot, force=force)
     story = Story(run, trial)
@@ -80,7 +80,8 @@ def _view(view: str | None, selection: Selection, plot: Path | None) -> str:
 
 
 def _draw(story: Story, view: str, selection: Selection, worst: dict[str, Any] | None) -> Any:
-    from qnetsim.views import gantt, overview, progress_plot, style, timeline
+    from qnetsim.views.plots import gantt, overview, style, timeline
+    from qnetsim.views.plots import progress as progress_plot
 
     if view == "timeline":
         return timeline.draw_timeline(story, selection, style.new_axes(), resize=True)

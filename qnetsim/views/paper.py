@@ -14,9 +14,9 @@ from qnetsim.scenario.file import example
 from qnetsim.scenario.settings import Simulation
 from qnetsim.studies.monte_carlo import sample_violation_table
 from qnetsim.studies.reproduce import Reproduction, paper_tables
-from qnetsim.views import style
-from qnetsim.views.latex import latex_text
-from qnetsim.views.paper_figures import plot_ingress, plot_packet_times, plot_violation_surface
+from qnetsim.views.media.latex import latex_text
+from qnetsim.views.plots import style
+from qnetsim.views.plots.paper import plot_ingress, plot_packet_times, plot_violation_surface
 from qnetsim.views.tables.paper import paper_tables as shown_tables
 
 FIGURES = ("ingress.png", "packet_times.png", "violation_surfaces.png")

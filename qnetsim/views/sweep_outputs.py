@@ -9,9 +9,9 @@ from qnetsim.errors import InputError
 from qnetsim.records.sweep_folder import TOTALS, metric_columns
 from qnetsim.scenario import fields
 from qnetsim.version import FORMAT, __version__
-from qnetsim.views import style
 from qnetsim.views.inspection import plain_rows
-from qnetsim.views.sweep_plot import plot_sweep, varied_keys
+from qnetsim.views.plots import style
+from qnetsim.views.plots.sweep import plot_sweep, varied_keys
 
 _PER_SESSION = ("service_time_reduction", "end")
 _PER_POINT = (f"{TOTALS}mean_response_time", f"{TOTALS}mean_end")

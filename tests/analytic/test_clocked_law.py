@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import qnetsim as qn
-from qnetsim.analytic.clocked_law import ClockedLaw
-from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.policies import completion
+from qnetsim.analytic.completion.law import Timing
+from qnetsim.analytic.completion.policies import completion
+from qnetsim.analytic.packets.clocked import ClockedLaw
 from qnetsim.planning.links import law_for
 
 PERIOD = 0.01

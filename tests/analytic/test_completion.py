@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnetsim as qn
-from qnetsim.analytic.completion import Timing
-from qnetsim.analytic.policies import completion
+from qnetsim.analytic.completion.law import Timing
+from qnetsim.analytic.completion.policies import completion
 
 LAW = qn.PacketLaw(2.22, 0.275, 2)
 

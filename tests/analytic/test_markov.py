@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qnetsim as qn
-from qnetsim.analytic import markov
-from qnetsim.analytic.baseline import hoeffding_pgas
+from qnetsim.analytic.paper import markov
+from qnetsim.analytic.paper.baseline import hoeffding_pgas
 
 
 def executed_by_step(skip, steps):

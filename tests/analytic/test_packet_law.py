@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import qnetsim as qn
-from qnetsim.analytic import scan
+from qnetsim.analytic.packets import scan
 
 
 def load_at(links, z):

@@ -4,7 +4,7 @@ from helpers import on_demand
 from scipy import signal, stats
 
 import qnetsim as qn
-from qnetsim.analytic.packet_sum import sum_curve
+from qnetsim.analytic.sums.curve import sum_curve
 
 
 def lone(instances, error, **keys):

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import qnetsim as qn
-from qnetsim.analytic.drift import drift_over, judge
-from qnetsim.analytic.odd_stretch import odd_stretch
+from qnetsim.analytic.logs.drift import drift_over, judge
+from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.planning.logged import fitted_link
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.source import LinkLog

@@ -10,7 +10,7 @@ from helpers import demand
 
 import qnetsim as qn
 from qnetsim.studies.grid import apply, points, read_grid
-from qnetsim.views import style
+from qnetsim.views.plots import style
 from qnetsim.views.sweep_outputs import default_metric
 
 QUICK = {"strategy": "conservative"}

@@ -9,10 +9,10 @@ from matplotlib.text import Text
 
 import qnetsim as qn
 from qnetsim.studies.story import Story
-from qnetsim.views.curves import session_histogram
-from qnetsim.views.gantt import plot_gantt
-from qnetsim.views.geography import name_places, utilisation
-from qnetsim.views.progress_plot import plot_progress
+from qnetsim.views.layout.curves import session_histogram
+from qnetsim.views.layout.geography import name_places, utilisation
+from qnetsim.views.plots.gantt import plot_gantt
+from qnetsim.views.plots.progress import plot_progress
 
 
 def visible_texts(ax):

@@ -8,7 +8,7 @@ from helpers import demand, on_demand, planned
 
 import qnetsim as qn
 from qnetsim.records.exports import write_csv
-from qnetsim.views.latex import latex_text
+from qnetsim.views.media.latex import latex_text
 from qnetsim.views.tables.cells import Table
 from qnetsim.views.tables.plan import plan_tables
 from qnetsim.views.tables.run import run_tables

@@ -19,7 +19,7 @@ from qnetsim.studies.band import bands, replayed_counts, stopped_counts
 from qnetsim.studies.explain import CAUSES
 from qnetsim.studies.story import Story
 from qnetsim.views.inspection import inspect_trial
-from qnetsim.views.overview import _hardest_stretch
+from qnetsim.views.plots.overview import _hardest_stretch
 from qnetsim.views.tables.trial import trial_tables, verdict
 
 

@@ -26,8 +26,8 @@ def compare(
     if plot:
         from matplotlib.figure import Figure
 
-        from qnetsim.views import style
-        from qnetsim.views.comparison_plot import comparison_size
+        from qnetsim.views.plots import style
+        from qnetsim.views.plots.comparison import comparison_size
 
         figure = Figure(figsize=comparison_size(result), layout="constrained")
         style.save(qn.plot_comparison(result, figure=figure), plot, force=force)

@@ -35,7 +35,8 @@ def fit(
     if plot:
         from matplotlib.figure import Figure
 
-        from qnetsim.views import fit_plot, style
+        from qnetsim.views.plots import fit as fit_plot
+        from qnetsim.views.plots import style
 
         style.check_image(plot, force=force)
     how = given(time=time, run=run, pause=pause, unit=unit, dates=dates)

@@ -29,7 +29,7 @@ def plan(
 
         check_timetable_file(timetable, force=force)
     if plot:
-        from qnetsim.views import gantt, style
+        from qnetsim.views.plots import gantt, style
 
         style.check_image(plot, force=force)
     result = plan_file(file, strategy, policy, scheduler, objective)

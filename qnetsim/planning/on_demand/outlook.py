@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from qnetsim.analytic.packet_sum import Curve
+from qnetsim.analytic.sums.curve import Curve
 from qnetsim.planning.on_demand.work import Source, Sources, Work
 from qnetsim.planning.resources import meeting, resources_of
 from qnetsim.planning.session_plan import SessionPlan

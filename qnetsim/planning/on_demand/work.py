@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.packet_sum import Curve, depth_for, sum_curve
-from qnetsim.analytic.packet_sum_mixture import mixed_curve
+from qnetsim.analytic.packets.law import Law
+from qnetsim.analytic.sums.curve import Curve, depth_for, sum_curve
+from qnetsim.analytic.sums.mixture import mixed_curve
 from qnetsim.analytic.uncertainty import factor_at
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.session import Session

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
-from qnetsim.analytic.violation_grid import ViolationGrid
+from qnetsim.analytic.paper.violation_grid import ViolationGrid
 from qnetsim.planning.demand import Demand, Refused, make_demand
 from qnetsim.planning.routing.router import Route, Router
 from qnetsim.scenario.model import Scenario

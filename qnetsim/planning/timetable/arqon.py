@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from qnetsim.analytic import markov
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.paper import markov
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.packing import Packer, Slot
 

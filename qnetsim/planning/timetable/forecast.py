@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from qnetsim.analytic.completion import MOST_PGAS
+from qnetsim.analytic.completion.law import MOST_PGAS
 from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.cycle_search import FEW_SESSIONS, PRICE_RANGE, QUIET_PRICE, RoundRobin

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from scipy import special
 
-from qnetsim.analytic.completion import Completion, Timing
-from qnetsim.analytic.law import Law, ShiftedLaw
-from qnetsim.analytic.mixture import MixedCompletion
+from qnetsim.analytic.completion.law import Completion, Timing
+from qnetsim.analytic.completion.mixture import MixedCompletion
+from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion, predicted_completion
 from qnetsim.analytic.numerics import normal_score
-from qnetsim.analytic.policies import CELLS, MIXED_CELLS, completion, predicted_completion
+from qnetsim.analytic.packets.law import Law, ShiftedLaw
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook
 from qnetsim.scenario.session import Session

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetsim.analytic import markov
+from qnetsim.analytic.paper import markov
 from qnetsim.planning.session_plan import Baseline, SessionPlan
 from qnetsim.planning.timetable.arqon import violation_probability
 from qnetsim.planning.timetable.calendar import Booking

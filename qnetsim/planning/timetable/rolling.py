@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnetsim.analytic.completion import MOST_PGAS
+from qnetsim.analytic.completion.law import MOST_PGAS
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnetsim.analytic.completion import MOST_PGAS
+from qnetsim.analytic.completion.law import MOST_PGAS
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable import arqon
 from qnetsim.planning.timetable.joint import plan_together

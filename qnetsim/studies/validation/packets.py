@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qnetsim.analytic.law import Law
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.packets.law import Law
 from qnetsim.planning.links import law_for
 from qnetsim.records.independence import drift_of, stretches_of, worth
 from qnetsim.records.intervals import binomial_interval

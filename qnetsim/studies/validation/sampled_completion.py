@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.policies import CELLS, MIXED_CELLS, completion
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.intervals import binomial_bounds
 from qnetsim.scenario.attempts import SLACK

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
+from qnetsim.analytic.completion.policies import completion
 from qnetsim.analytic.numerics import Floats
-from qnetsim.analytic.policies import completion
 from qnetsim.planning.effort import effort
 from qnetsim.records.intervals import Interval, binomial_interval, bounded_mean_interval
 from qnetsim.simulation.compiled.engine import run_fast

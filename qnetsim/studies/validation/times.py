@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from qnetsim.analytic.completion import Timing
+from qnetsim.analytic.completion.law import Timing
 from qnetsim.planning.outlook import Outlook
 from qnetsim.planning.timetable.outlook import Service, outlook_of
 from qnetsim.records.independence import worth

@@ -97,7 +97,8 @@ def _what_ifs(story: Story) -> Iterator[tuple[str, str]]:
     """Captions and PNG images of other plans. They take a session alone, so they are for a plan of one."""
     plan = story.run.plan
     if len(plan.admitted) == 1 and story.predicted:
-        from qnetsim.views import plan_figures, style  # matplotlib is slow to import
+        from qnetsim.views.plots import session as plan_figures  # matplotlib is slow to import
+        from qnetsim.views.plots import style  # matplotlib is slow to import
 
         plots = {"What each strategy, policy and scheduler would need.": plan_figures.plot_strategies}
         if plan.admitted[0].session.min_separation:

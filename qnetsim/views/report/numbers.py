@@ -14,10 +14,10 @@ from qnetsim.planning.result import Plan
 from qnetsim.records.trace import Selection
 from qnetsim.studies.band import bands
 from qnetsim.studies.story import Story
-from qnetsim.views import palette
-from qnetsim.views.curves import finish_range, first_turn, packet_curve, session_histogram
-from qnetsim.views.geography import name_places, places_of, route_links, utilisation, utilisation_label
-from qnetsim.views.spans import Span, extent, milestones, trial_spans
+from qnetsim.views.layout import palette
+from qnetsim.views.layout.curves import finish_range, first_turn, packet_curve, session_histogram
+from qnetsim.views.layout.geography import name_places, places_of, route_links, utilisation, utilisation_label
+from qnetsim.views.layout.spans import Span, extent, milestones, trial_spans
 from qnetsim.views.tables.trial import verdict
 
 _MOST_PGAS = 50_000  # 41 bytes each

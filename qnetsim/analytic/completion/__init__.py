@@ -1,0 +1,1 @@
+"""Completion laws: how many PGAs of a timetable a session needs, under each policy."""

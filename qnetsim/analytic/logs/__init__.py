@@ -1,0 +1,1 @@
+"""What a log of measured events says of its link."""

@@ -1,0 +1,1 @@
+"""Packet laws: how long a PGA needs for a packet, on each kind of link."""

@@ -1,0 +1,1 @@
+"""Where a table goes: a terminal, a notebook or a LaTeX document."""

@@ -1,0 +1,75 @@
+"""A fitted log: its rate over time, and its gaps against an exponential."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qnetsim.analytic.logs.drift import stretch_counts
+from qnetsim.scenario.units import format_time
+from qnetsim.studies.fit import Fit
+from qnetsim.views.plots import style
+from qnetsim.views.tables.fit import VERDICTS
+
+SIZE = (10.5, 4.4)
+
+# More stretches than this would blur into a band.
+_MOST_STRETCHES = 400
+# Gaps are counted in bins of equal width on a logarithmic axis, which shows both bursts and dead time.
+_BINS_PER_DECADE = 8
+# The axis covers at least these multiples of the mean gap, and at most the wider pair.
+_USUAL_GAPS, _WIDEST_GAPS = (1e-3, 20.0), (1e-9, 1e6)
+
+
+def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
+    """The rate in each stretch of live time, and a histogram of the gaps beside that of a Poisson link."""
+    if figure is None:
+        import matplotlib.pyplot as plt  # picks a backend, which only an interactive user needs
+
+        figure = plt.figure(figsize=SIZE, layout="constrained")
+    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+    _draw_rate(fit, left)
+    _draw_gaps(fit, right)
+    figure.suptitle(VERDICTS[fit.verdict], x=0.01, ha="left", fontsize=12)
+    return figure
+
+
+def _draw_rate(fit: Fit, ax: Axes) -> None:
+    over = fit.over * np.ceil(fit.stretches / _MOST_STRETCHES)
+    rates = stretch_counts(fit._log, over) / over
+    size, unit = style.time_unit(fit.live_time)
+    noise, spread = 2 * np.sqrt(fit.rate / over), 2 * fit.rate * fit.rate_uncertainty
+    steps = ax.stairs(rates, over * np.arange(len(rates) + 1) / size, baseline=None, color=style.BLUE, zorder=3)
+    band = ax.axhspan(max(fit.rate - noise, 0), fit.rate + noise, color=style.GREY, alpha=0.6, linewidth=0)
+    edges = [edge for edge in (fit.rate + spread, fit.rate - spread) if edge > 0]
+    lines = [ax.axhline(edge, color=style.VERMILION, linestyle="--", linewidth=1) for edge in edges]
+    entries: list[tuple[Artist, str]] = [
+        (steps, "measured"),
+        (ax.axhline(fit.rate, color=style.INK, linewidth=1), f"mean, {fit.rate:.4g} Hz"),
+        (band, "Poisson noise (± 2σ)"),
+        (lines[0], f"± 2 × rate_uncertainty ({fit.rate_uncertainty:.1%})"),
+    ]
+    reach = max(noise, spread)
+    low, high = min(rates.min(), fit.rate - reach), max(rates.max(), fit.rate + reach)
+    ax.set(xlim=(0, fit.live_time / size), xlabel=f"live time [{unit}]", ylabel="rate [Hz]")
+    ax.set_ylim(max(low - 0.05 * (high - low), 0), high + 0.05 * (high - low))
+    style.title(ax, f"The rate in stretches of {format_time(over)}")
+    style.legend_below(ax, entries, columns=2)
+
+
+def _draw_gaps(fit: Fit, ax: Axes) -> None:
+    gaps = np.clip(fit._log.gaps() * fit.rate, *_WIDEST_GAPS)
+    low, high = np.log10([min(gaps.min(), _USUAL_GAPS[0]), max(gaps.max(), _USUAL_GAPS[1])])
+    counts, logs = np.histogram(np.log10(gaps), int((high - low) * _BINS_PER_DECADE), (low, high))
+    edges = 10.0**logs
+    expected = -len(gaps) * np.diff(np.exp(-edges))
+    bars = ax.stairs(counts, edges / fit.rate, fill=True, color=style.SKY)
+    curve = ax.plot(np.sqrt(edges[1:] * edges[:-1]) / fit.rate, expected, color=style.INK, linewidth=1.2)[0]
+    ax.set(xscale="log", yscale="log", ylim=(0.5, 2 * max(counts.max(), expected.max(), 1)))
+    ax.set(xlabel="gap [s]", ylabel="gaps in each bin")
+    style.title(ax, "The gaps between events")
+    entries: list[tuple[Artist, str]] = [(bars, "measured"), (curve, "exponential")]
+    if (tick := fit._log.tick) and (below := int(np.searchsorted(edges[:-1], tick * fit.rate))):
+        drawn = ax.stairs(counts[:below], edges[: below + 1] / fit.rate, fill=True, color=style.GREY)
+        entries.append((drawn, f"random, within the {format_time(tick)} tick"))
+    style.legend_below(ax, entries, columns=2)

@@ -1,0 +1,72 @@
+"""Bars and marks on the lanes of a timeline."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from qnetsim.views.layout import palette
+from qnetsim.views.plots import style
+
+_HATCHES = {"skipped": "////", "preempted": "xxxx"}
+_MOST_OUTLINES = 300  # the white edges of more bars than this would hide them
+
+_MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    "link": ("link arrival", {"marker": "|", "markersize": 9, "markeredgewidth": 0.8, "color": palette.INK}),
+    "arrival": ("packet", {"marker": "D", "markersize": 5, "markeredgecolor": "white", "color": palette.INK}),
+    "skip": ("PGA skipped at once", {"marker": "x", "markersize": 6, "color": palette.VERMILION}),
+}
+
+
+def _look(kind: str) -> dict[str, Any]:
+    colour = palette.PERIODS[kind][1]
+    if kind in _HATCHES:
+        return {"facecolor": "white", "edgecolor": colour, "hatch": _HATCHES[kind]}
+    return {"facecolor": colour, "edgecolor": "none" if kind in ("zone", "grant") else "white"}
+
+
+class Painter:
+    """Draws bars and marks on lanes, and remembers which kinds the legend needs."""
+
+    def __init__(self, ax: Axes) -> None:
+        self.ax = ax
+        self._used: set[str] = set()
+
+    def bars(self, kind: str, starts: Any, ends: Any, lane: float, height: float = 0.6) -> None:
+        spans = [(start, end - start) for start, end in zip(starts, ends, strict=True) if end > start]
+        if spans:
+            outline = 0.6 * (len(spans) < _MOST_OUTLINES)
+            self.ax.broken_barh(spans, (lane - height / 2, height), linewidth=outline, label=kind, **_look(kind))
+            self._used.add(kind)
+
+    def marks(self, kind: str, times: Any, lane: float) -> None:
+        if len(times):
+            self.ax.plot(times, np.full(len(times), lane), linestyle="none", **_MARKS[kind][1])
+            self._used.add(kind)
+
+    def pgas(self, pgas: pd.DataFrame, link_times: Any, ingress: float | None, lane: float) -> None:
+        """``ingress`` is the share of a PGA in which a packet leaves the nodes busy when the next one starts."""
+        for outcome, rows in pgas.groupby("outcome"):
+            self.bars(str(outcome), rows.start, rows.end, lane)
+        tried = pgas[pgas.outcome != "skipped"]
+        if ingress and ingress > 0:
+            self.bars("zone", tried.end - min(ingress, 1) * (tried.end - tried.start), tried.end, lane + 0.24, 0.12)
+        self.marks("link", link_times, lane)
+        self.marks("arrival", (pgas.start + pgas.packet_time).dropna(), lane)
+        self.marks("skip", pgas.start[(pgas.outcome == "skipped") & (pgas.end == pgas.start)], lane)
+
+    def legend(self, notes: Sequence[str] = ()) -> None:
+        entries: list[tuple[Artist, str]] = [
+            (Patch(**_look(kind)), label) for kind, (label, _) in palette.PERIODS.items() if kind in self._used
+        ]
+        entries += [
+            (Line2D([], [], linestyle="none", **look), label) for k, (label, look) in _MARKS.items() if k in self._used
+        ]
+        entries += [(Line2D([], [], linestyle="none"), note) for note in notes]
+        if entries:
+            style.legend_below(self.ax, entries, columns=4)

@@ -1,0 +1,155 @@
+"""The paper's three figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib import patheffects
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from qnetsim.analytic.packets.law import Law
+from qnetsim.analytic.paper.violation_grid import ViolationGrid
+from qnetsim.errors import InputError
+from qnetsim.planning.result import Plan
+from qnetsim.records.run import Run
+from qnetsim.studies.simulate import simulate
+from qnetsim.studies.what_if import on_its_own, papers_plan
+from qnetsim.views.plots import style
+from qnetsim.views.plots.painter import Painter
+from qnetsim.views.tables.cells import duration
+
+_BEFORE = 2  # PGAs shown before the skipped one
+_LANES = (0.0, 2.7)  # of the link under the full separation, and under the shortened one
+_NODES = 0.8  # how far below its link the lane of the end nodes is
+
+
+def plot_ingress(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The same sampled arrivals under the full separation and under the paper's α*, around a skip.
+
+    Of a trial's skips it takes the one that LOCC overlaps most, and magnifies that overlap.
+    """
+    planned = style.one_session(plan, session)
+    shortened = papers_plan(planned)
+    ax, seed = style.axes_or_new(ax, (10, 4.6)), plan.scenario.simulation.seed
+    runs = [
+        simulate(option, trials=1, seed=seed, progress=False)
+        for option in (on_its_own(planned, {"strategy": "conservative"}), shortened)
+    ]
+    pgas, timing = runs[1].pgas(), shortened.admitted[0].timing
+    skipped = pgas.outcome == "skipped"
+    overlaps = (pgas.start + pgas.packet_time + timing.min_separation).shift() - pgas.start
+    overlaps = overlaps[skipped & (skipped.rolling(_BEFORE + 1, min_periods=1).sum() == 1)].dropna()
+    first = max(int(overlaps.idxmax()) - _BEFORE, 0) if len(overlaps) else 0
+    painter = Painter(ax)
+    # A skipped PGA draws no links, so under the full separation the same ones come that many PGAs earlier.
+    _draw_lanes(painter, runs[0], first - int(skipped[:first].sum()), _LANES[0])
+    shown = _draw_lanes(painter, runs[1], first, _LANES[1])
+    ax.set_xlim(-0.1 * timing.duration, (_BEFORE + 2) * (timing.duration + timing.min_separation))
+    if len(overlaps):
+        _magnify(ax, shown, (int(overlaps.idxmax()) - first) * timing.cycle, overlaps.max(), timing.min_separation)
+    labels = ["α = 0: link", "end nodes", f"α = {shortened.admitted[0].ingress:.3f}: link", "end nodes"]
+    ax.set_yticks([lane + below for lane in _LANES for below in (0, _NODES)], labels)
+    ax.set(ylim=(4.35, -1.0), xlabel=f"time since the start of PGA {first} [s]")
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    style.title(ax, f"Ingress: {style.short(planned.name)} with the full and the shortened separation")
+    painter.legend()
+    return ax
+
+
+def _draw_lanes(painter: Painter, run: Run, first: int, lane: float) -> pd.DataFrame:
+    """A few PGAs from number ``first``, and their LOCC. Returns them, with times from the start of the first."""
+    ax, schedule = painter.ax, run.plan.admitted[0]
+    length, cycle, busy, _ = schedule.timing
+    origin = first * cycle
+    pgas = run.pgas(start=origin + length / 2, end=origin + (_BEFORE + 1.01) * cycle).reset_index(drop=True)
+    links = run.events(event="link", start=origin, end=origin + (_BEFORE + 2) * cycle)
+    pgas = pgas.assign(start=pgas.start - origin, end=pgas.end - origin)
+    painter.pgas(pgas, links.time - origin, schedule.effective_ingress, lane)
+    packets = (pgas.start + pgas.packet_time).dropna()
+    painter.bars("locc", packets, packets + busy, lane + _NODES, 0.4)
+    _measure(ax, 0, length, lane - 0.48, "$E$")
+    _measure(ax, length, cycle, lane - 0.48, "$T' = m - αE$" if lane else "$T' = m$")
+    if len(packets):
+        _measure(ax, packets.iloc[-1], packets.iloc[-1] + busy, lane + 1.15, "$m$", below=True)
+        if packets.index[-1] > 0:  # the first PGA already has E over it
+            _measure(ax, pgas.start[packets.index[-1]], packets.iloc[-1], lane - 0.48, "$t_{gen}$")
+    return pgas
+
+
+def _magnify(ax: Axes, pgas: pd.DataFrame, start: float, overlap: float, busy: float) -> None:
+    """Shade where LOCC runs into the skipped PGA at ``start``, and show that again, larger, on the right."""
+    lane, (left, right) = _LANES[1], ax.get_xlim()
+    ax.set_xticks([tick for tick in ax.get_xticks() if 0 <= tick <= right])
+    ax.set_xlim(left, left + (right - left) / 0.74)
+    close = ax.inset_axes(
+        (0.77, 0.14, 0.23, 0.5), xlim=(start - overlap, start + 2 * overlap), ylim=(lane + 1.1, lane - 0.45)
+    )
+    painter = Painter(close)
+    painter.pgas(pgas, [], None, lane)
+    painter.bars("locc", [start + overlap - busy], [start + overlap], lane + _NODES, 0.4)
+    for axes in (ax, close):
+        edges = [start, start + overlap]
+        axes.fill_between(
+            edges, lane - 0.3, lane + _NODES + 0.2, color=style.VERMILION, alpha=0.45, linewidth=0, zorder=3
+        )
+    close.set(xticks=[], yticks=[])
+    close.set_title(
+        f"The shaded overlap, magnified:\nLOCC runs {duration(overlap)} into the\nnext PGA, so that is skipped",
+        fontsize=9,
+    )
+
+
+def _measure(ax: Axes, start: float, end: float, level: float, label: str, *, below: bool = False) -> None:
+    if end > start:
+        ax.plot([start, end], [level, level], marker="|", color=style.INK, linewidth=0.8)
+        place = {"xytext": (0, -4 if below else 4), "va": "top" if below else "bottom"}
+        ax.annotate(label, ((start + end) / 2, level), textcoords="offset points", ha="center", fontsize=9, **place)  # type: ignore[arg-type]
+
+
+def plot_packet_times(laws: Sequence[Law], *, ax: Axes | None = None) -> Axes:
+    """The mean packet time ± one standard deviation, and the PGA duration, against the packet probability."""
+    if not laws:
+        raise InputError("laws: expected at least one PacketLaw")
+    ax = style.axes_or_new(ax)
+    chances, middles = np.linspace(0.02, 0.98, 49), (np.arange(2000) + 0.5) / 2000
+    entries: list[tuple[Artist, str]] = []
+    for index, law in enumerate(laws):
+        colour = style.SERIES[index % len(style.SERIES)]
+        times = law.rough_time(-np.log1p(-np.outer(chances, middles))) / law.window
+        mean, spread = times.mean(axis=1), times.std(axis=1)
+        ax.fill_between(chances, mean - spread, mean + spread, color=colour, alpha=0.18, linewidth=0)
+        entries.append((ax.plot(chances, mean, color=colour)[0], f"s = {law.links} (z = {law.z_score:.1f})"))
+        ax.plot(chances, [law.quantile(chance) / law.window for chance in chances], color=colour, linestyle="--")
+    entries.append((Line2D([], [], color=style.INK), "mean packet time ± 1 s.d."))
+    entries.append((Line2D([], [], color=style.INK, linestyle="--"), "PGA duration E"))
+    bottom, top = ax.dataLim.intervaly
+    ax.set(
+        xlabel="packet probability p",
+        ylabel="time [windows]",
+        xlim=(0, 1),
+        yscale="log" if top > 50 * bottom else "linear",
+    )
+    style.title(ax, f"λ = {laws[0].rate:g} Hz, w = {laws[0].window:g} s")
+    style.legend_below(ax, entries, columns=2)
+    return ax
+
+
+def plot_violation_surface(table: ViolationGrid, *, ax: Axes | None = None) -> Axes:
+    """A violation table over ingress and packet probability, with a contour every 0.1."""
+    ax = style.axes_or_new(ax)
+    grid = table.ingresses, table.probabilities, table.values
+    mesh = ax.pcolormesh(*grid, cmap="cividis", vmin=0, vmax=1, shading="gouraud", rasterized=True)
+    contours = ax.contour(*grid, levels=np.arange(1, 10) / 10, colors="white", linewidths=0.8)
+    # Each label goes at its own height, so that close contours cannot put theirs side by side.
+    rows = np.linspace(0.88 * len(table.values), 0.12 * len(table.values), 9).astype(int)
+    for level, row in zip(contours.levels, rows, strict=True):
+        place = float(np.interp(level, table.values[row], table.ingresses)), table.probabilities[row]
+        outline = [patheffects.withStroke(linewidth=2, foreground=style.INK)]
+        ax.text(*place, f"{level:.1f}", color="white", fontsize=8, ha="center", va="center", path_effects=outline)
+    ax.figure.colorbar(mesh, ax=ax, label="violation probability")
+    ax.set(xlabel="ingress α [share of the PGA]", ylabel="packet probability p")
+    style.title(ax, f"s = {table.links}, λ = {table.rate:g} Hz, w = {table.window:g} s")
+    return ax
