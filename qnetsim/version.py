@@ -1,6 +1,6 @@
 """The package's version, and the number of the format it stores."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 FORMAT = 1
 

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import traits
 from qnetsim.scenario.units import format_time
 
 
 def plan_warnings(sessions: Sequence[SessionPlan | Refusal], scenario: Scenario) -> Iterator[str]:
     schedule = scenario.schedule
     yield from scenario.network.notes if scenario.network else ()
-    if schedule.control_delay and schedule.scheduler == "timetable":
+    if schedule.control_delay and traits(schedule).reserves:
         yield "control_delay has no effect on a timetable, which the nodes know in advance"
     if schedule.objective == "mean_end" and schedule.strategy != "guaranteed":
         yield f"objective has no effect under the {schedule.strategy} strategy, which keeps the paper's round robin"

@@ -15,8 +15,9 @@ from qnetsim.planning.routing.router import PathModel, Router, swap_chain
 from qnetsim.planning.schedulers import PLANNERS
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.progress import progress_bar
-from qnetsim.scenario.checks import timetable_pins
+from qnetsim.scenario.checks import pins_of
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import traits
 from qnetsim.scenario.table import overridden
 
 
@@ -39,9 +40,7 @@ def plan(
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"plan takes a Scenario, not {type(scenario).__name__}; read a file with load_scenario")
-    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
-    if schedule is not scenario.schedule:
-        scenario = scenario.replace(schedule=schedule)
+    scenario = rescheduled(scenario, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
     tables = tuple(tables)
     if tables and scenario.schedule.strategy != "markov":
         raise InputError("tables: only the markov strategy plans from a violation table")
@@ -50,6 +49,12 @@ def plan(
     for message in result.warnings:
         warnings.warn(message, QnetsimWarning, stacklevel=2)
     return result
+
+
+def rescheduled(scenario: Scenario, **keys: object) -> Scenario:
+    """The scenario with each key that is not None in place of its schedule's own."""
+    schedule = overridden(scenario.schedule, **keys)
+    return scenario if schedule is scenario.schedule else scenario.replace(schedule=schedule)
 
 
 def quiet_plan(
@@ -81,7 +86,7 @@ def _explained(refusals: list[Refusal], options: list[Options], scenario: Scenar
     """Each refusal with its route and rate, and with a word if scheduling on demand would admit the demand."""
     schedule, demands = scenario.schedule, {option.direct.session.name: option.direct for option in options}
     on_demand: Collection[str] = ()
-    if refusals and schedule.scheduler != "on_demand" and not any(map(timetable_pins, scenario.sessions)):
+    if refusals and traits(schedule).reserves and not any(map(pins_of, scenario.sessions)):
         last = max(demands[refusal.name].decided for refusal in refusals)
         admission = Admission(schedule.replace(objective=None) if schedule.objective == "one_cycle" else schedule)
         admission.decide([option for option in options if option.direct.decided <= last])

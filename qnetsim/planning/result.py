@@ -76,10 +76,8 @@ class Plan(Displayed):
         """Every reserved PGA in time order: ``session``, ``pga``, and the integers ``start_ns`` and ``end_ns``."""
         import pandas as pd
 
-        names, batches = (
-            pd.Index([planned.name for planned in self.admitted], dtype=str),
-            reservations(self, limits.FRAME_ROWS),
-        )
+        names = pd.Index([planned.name for planned in self.admitted], dtype=str)
+        batches = reservations(self.admitted, self.scenario.schedule, limits.FRAME_ROWS)
         frame = pd.concat([pd.DataFrame(batch._asdict()) for batch in batches], ignore_index=True)
         return frame.assign(session=names.take(frame.session))
 

@@ -11,7 +11,8 @@ from qnetsim.analytic.packets.law import Law
 from qnetsim.errors import InputError
 from qnetsim.planning.links import law_for
 from qnetsim.planning.outlook import Outlook, tolerance
-from qnetsim.planning.timetable.outlook import timetable_outlook
+from qnetsim.planning.resources import resources_of
+from qnetsim.planning.timetable.outlook import Service, outlook_of
 from qnetsim.scenario import fields as values
 from qnetsim.scenario import units
 from qnetsim.scenario.model import Scenario
@@ -97,6 +98,13 @@ class Refusal:
         return cls(name=data["name"], reason=data["reason"], route=tuple(data.get("route") or ()) or None, **stored)
 
 
+def _in_timetable(planned: "SessionPlan") -> Outlook | None:
+    if planned.shortfall_probability is None or planned.pgas is None:
+        return None
+    link = planned.session, planned.rate, planned.rate_uncertainty
+    return outlook_of(Service(*link, planned.timing, planned.pgas, planned.policy))
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SessionPlan:
     """An admitted session's schedule and predictions. A prediction that does not hold for it is None."""
@@ -145,7 +153,7 @@ class SessionPlan:
     session: Session = field(repr=False)
     policy: str = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings
-    _predict: Callable[["SessionPlan"], Outlook | None] = field(default=timetable_outlook, repr=False, compare=False)
+    _predict: Callable[["SessionPlan"], Outlook | None] = field(default=_in_timetable, repr=False, compare=False)
 
     def __repr__(self) -> str:
         span = f"{units.format_time(self.start)} to {units.format_time(self.end)}"
@@ -156,10 +164,15 @@ class SessionPlan:
         """The packet law at the planned rate."""
         return law_for(self.session, self.rate)
 
+    @cached_property
+    def resources(self) -> frozenset[str]:
+        """What each of its PGAs holds. Two sessions conflict if theirs meet."""
+        return resources_of(self.nodes, self.route)
+
     @property
     def timing(self) -> Timing:
         if self.pga_duration is None or self.cycle is None:
-            raise InputError(f"session {self.name!r} is served on demand, so it has no PGA duration or cycle")
+            raise InputError(f"session {self.name!r} has no timetable, and so no PGA duration or cycle")
         return Timing(self.pga_duration, self.cycle, self.session.min_separation, self.session.instances)
 
     @cached_property

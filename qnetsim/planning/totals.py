@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import fmean
 
-from qnetsim.planning.resources import resources_of
 from qnetsim.planning.session_plan import SessionPlan
 
 TOTALS = ("last_end", "mean_end", "lower_bound", "baseline_last_end", "baseline_mean_end")
@@ -34,7 +33,7 @@ def lower_bound(sessions: Sequence[SessionPlan]) -> float:
     for planned in sorted(sessions, key=lambda planned: (-planned.session.arrival, planned.name)):
         arrival, instances, locc = planned.session.arrival, planned.session.instances, planned.session.min_separation
         generating = instances * planned.law.mean
-        for resource in resources_of(planned.nodes, planned.route):
+        for resource in planned.resources:
             relaying[resource].append((arrival, generating, 0.0))
         for node in planned.nodes:
             ending[node].append((arrival, generating + instances * locc, locc))

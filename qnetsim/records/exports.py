@@ -61,7 +61,8 @@ def check_timetable_file(path: Path, *, force: bool) -> None:
 def write_timetable(plan: Plan, path: Path, *, force: bool) -> None:
     """Stream every reserved PGA to CSV or Parquet."""
     check_timetable_file(path, force=force)
-    batches, names = reservations(plan, limits.TIMETABLE_ROWS), [planned.name for planned in plan.admitted]
+    batches = reservations(plan.admitted, plan.scenario.schedule, limits.TIMETABLE_ROWS)
+    names = [planned.name for planned in plan.admitted]
     rows = sum(planned.pgas or 0 for planned in plan.admitted)
     with whole_file(path, force=force) as scratch, progress_bar("Writing", rows, show=True) as advance:
 

@@ -38,7 +38,7 @@ def stretches_held(job: Job, session_times: Samples) -> list[float]:
     """
     specs = job.sessions
     stops, counts = _stops(specs, session_times), [math.inf] * len(specs)
-    for group in connected([spec.nodes if spec.turns else spec.resources for spec in specs]):
+    for group in connected([spec.meeting_places for spec in specs]):
         members = [specs[index] for index in group]
         if not any(spec.link.log for spec in members):
             continue

@@ -23,6 +23,7 @@ from qnetsim.records.totals import TOTALS
 from qnetsim.records.trials import blank_measures, with_times
 from qnetsim.scenario.file import digest, load_scenario
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import traits
 from qnetsim.simulation.model.policies import Policy
 from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
 
@@ -123,9 +124,7 @@ def _totals(stored: Any) -> dict[str, Any]:
 
 def _trials(path: Path, plan: Plan, settings: Settings) -> pd.DataFrame:
     with open_parquet(path) as file:
-        early = (
-            not set(_LATER_COLUMNS) & set(file.schema_arrow.names) and plan.scenario.schedule.scheduler == "timetable"
-        )
+        early = not set(_LATER_COLUMNS) & set(file.schema_arrow.names) and traits(plan.scenario.schedule).reserves
         names = [name for name in TRIAL_SCHEMA.names if not (early and name in _LATER_COLUMNS)]
         trials = file.read(names).select(names).to_pandas()
         offered = sum(bool(outcome.rate) for outcome in plan.sessions)

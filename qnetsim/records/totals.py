@@ -4,12 +4,12 @@ Each is the mean of one number per trial over the mean of another. That gives ea
 and the difference of two runs a paired one.
 """
 
-from collections import defaultdict
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qnetsim.planning.resources import users
 from qnetsim.records.independence import independent_together
 from qnetsim.records.intervals import Interval, Samples, binomial_interval, ratio_interval
 from qnetsim.records.trials import listed
@@ -77,11 +77,8 @@ def ratios(scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> dic
 
 def _busiest(job: Job, link_times: Samples) -> Samples:
     """For each trial, how long the resource was held that is the busiest on average."""
-    users, means = defaultdict(list), link_times.mean(axis=0)
-    for index, spec in enumerate(job.sessions):
-        for resource in sorted(spec.resources):
-            users[resource].append(index)
-    return link_times[:, max(users.values(), key=lambda columns: means[columns].sum(), default=[])].sum(axis=1)
+    means, columns_of = link_times.mean(axis=0), users([spec.resources for spec in job.sessions])
+    return link_times[:, max(columns_of.values(), key=lambda columns: means[columns].sum(), default=[])].sum(axis=1)
 
 
 def totals(figures: dict[str, Ratio]) -> dict[str, Any]:

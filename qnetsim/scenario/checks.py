@@ -8,28 +8,34 @@ from typing import Any
 from qnetsim.errors import InputError
 from qnetsim.scenario import fields
 from qnetsim.scenario.network import Network
-from qnetsim.scenario.settings import Schedule
+from qnetsim.scenario.settings import Schedule, traits
 from qnetsim.scenario.table import peek
 
 
 def timetable_settings(schedule: Schedule) -> list[str]:
-    """The keys of a schedule that mean nothing on demand."""
-    problems = []
+    """The keys of a schedule that its scheduler has no use for."""
+    problems, manner = [], traits(schedule).manner
+    if traits(schedule).reserves:
+        return []
     if schedule.strategy != "guaranteed":
-        problems.append(f'strategy: {schedule.strategy!r} lays out a timetable; on demand, use "guaranteed"')
+        problems.append(f'strategy: {schedule.strategy!r} lays out a timetable; {manner}, use "guaranteed"')
     if schedule.policy != "skip":
-        problems.append(f"policy: {schedule.policy!r} means nothing on demand, where nodes are never late; remove it")
+        problems.append(f"policy: {schedule.policy!r} means nothing {manner}, where nodes are never late; remove it")
     if schedule.objective == "one_cycle":
-        problems.append('objective: there is no cycle on demand; use "last_end" or "mean_end"')
+        problems.append(f'objective: there is no cycle {manner}; use "last_end" or "mean_end"')
     return [f"[schedule]: {problem}" for problem in problems]
 
 
-def timetable_pins(row: object) -> list[str]:
+def pins_of(row: object) -> list[str]:
+    return [key for key in ("pga_duration", "min_pga_duration", "separation", "pgas") if peek(row, key) is not None]
+
+
+def timetable_pins(row: object, schedule: Schedule) -> list[str]:
     return [
-        f"{key}: means nothing on demand, where a PGA starts when its route is free and lasts until its packet; "
-        'remove it, or use scheduler = "timetable"'
-        for key in ("pga_duration", "min_pga_duration", "separation", "pgas")
-        if peek(row, key) is not None
+        f"{key}: means nothing {traits(schedule).manner}, where a PGA starts when its route is free and lasts until "
+        'its packet; remove it, or use scheduler = "timetable"'
+        for key in pins_of(row)
+        if not traits(schedule).reserves
     ]
 
 

@@ -48,8 +48,8 @@ class Scenario(Table):
         limits.SESSIONS.check(len(rows) + (values["workload"].demands if values["workload"] else 0))
         if not rows and not drawn and not any("did you mean 'session" in line for line in problems):
             problems.append("there are no sessions; add a [[session]] table, or a [workload]")
-        on_demand = values["schedule"] and values["schedule"].scheduler == "on_demand"
-        problems += checks.timetable_settings(values["schedule"]) if on_demand else []
+        schedule = values["schedule"] or Schedule()
+        problems += checks.timetable_settings(schedule)
 
         def check(row: object, place: str, *, named_nodes: bool = True) -> None:
             found = (
@@ -57,9 +57,7 @@ class Scenario(Table):
                 if networked
                 else checks.single_link_problems(row)
             )
-            problems.extend(
-                f"{place}: {problem}" for problem in found + (checks.timetable_pins(row) if on_demand else [])
-            )
+            problems.extend(f"{place}: {problem}" for problem in found + checks.timetable_pins(row, schedule))
 
         sessions = []
         for number, row in enumerate(rows, start=1):

@@ -1,6 +1,6 @@
 """How a scenario is to be scheduled and simulated."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
@@ -9,7 +9,20 @@ from qnetsim.scenario import fields
 from qnetsim.scenario.fields import Duration, Time
 from qnetsim.scenario.table import Table
 
-SCHEDULERS = ("timetable", "on_demand")
+
+class Traits(NamedTuple):
+    """What a built-in scheduler is, and what it can do. Code asks these, and never compares a scheduler's name."""
+
+    noun: str
+    manner: str  # as in "the session is served …"
+    # It fixes every PGA in advance. Only then do strategies, policies and pins apply, and no control delay does.
+    reserves: bool = False
+
+
+SCHEDULERS = {
+    "timetable": Traits("timetable", "in a timetable", reserves=True),
+    "on_demand": Traits("on demand", "on demand"),
+}
 OBJECTIVES = ("last_end", "mean_end", "one_cycle")
 STRATEGIES = ("conservative", "markov", "guaranteed")
 POLICIES = ("skip", "resume", "preempt")
@@ -32,6 +45,16 @@ class Schedule(Table):
     if TYPE_CHECKING:
 
         def __init__(self, /, **data: Any) -> None: ...
+
+
+def traits(schedule: Schedule) -> Traits:
+    return SCHEDULERS[schedule.scheduler]
+
+
+def called(schedule: Schedule) -> str:
+    """A schedule in a word or two, such as "guaranteed timetable"."""
+    kind = traits(schedule)
+    return f"{schedule.strategy} {kind.noun}" if kind.reserves else kind.noun
 
 
 class Simulation(Table):

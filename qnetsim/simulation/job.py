@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qnetsim.errors import InputError
 from qnetsim.planning.effort import Effort, effort, effort_until_done
-from qnetsim.planning.resources import resources_of
+from qnetsim.planning.resources import Claim, resources_of
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.session import Session
@@ -51,6 +51,11 @@ class SessionSpec(NamedTuple):
     @property
     def resources(self) -> frozenset[str]:
         return resources_of(self.nodes, self.planned.route)
+
+    @property
+    def meeting_places(self) -> Claim:
+        """Where others can hold it up. A timetable keeps its route free, which leaves only the end nodes."""
+        return self.nodes if self.turns else self.resources
 
     @property
     def locc(self) -> tuple[float, float]:

@@ -73,8 +73,8 @@ def bands(story: Story, names: Sequence[str], steps: float = STEPS) -> dict[str,
 
 
 def _bearing_on(job: Job, spans: Any, columns: list[int]) -> list[int]:
-    """These sessions and all that can affect them, directly or not. In a timetable only a shared end node can."""
-    meet = meeting([spec.nodes if spec.turns else spec.resources for spec in job.sessions])
+    """These sessions and all that can affect them, directly or not."""
+    meet = meeting([spec.meeting_places for spec in job.sessions])
     starts, ends = spans[:, 0], spans[:, 1] + [sum(spec.locc) for spec in job.sessions]
     meet &= (starts[:, None] <= ends) & (starts <= ends[:, None])
     needed: Any = np.isin(np.arange(len(starts)), columns)

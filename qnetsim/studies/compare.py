@@ -19,6 +19,7 @@ from qnetsim.records.intervals import Samples
 from qnetsim.records.load import load_run
 from qnetsim.records.run import Run, ratios_of
 from qnetsim.records.totals import TOTALS, Ratio
+from qnetsim.scenario.settings import called
 from qnetsim.version import FORMAT, __version__
 
 
@@ -76,9 +77,7 @@ def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comp
 def _name(run: Run | AnyPath) -> str:
     if not isinstance(run, Run):
         return Path(run).resolve().name
-    schedule = run.scenario.schedule
-    built_in = f"{schedule.strategy} timetable" if schedule.scheduler == "timetable" else schedule.scheduler
-    return run.to_dict()["custom_scheduler"] or built_in
+    return run.to_dict()["custom_scheduler"] or called(run.scenario.schedule)
 
 
 def _distinct(names: list[str]) -> list[str]:

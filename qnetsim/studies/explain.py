@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from qnetsim.planning.resources import meet
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
 
@@ -71,7 +72,7 @@ def rivals(outcomes: Outcomes, trial: int, column: int) -> list[int]:
     specs, stops = outcomes.job.sessions, outcomes.stops[trial]
     meanwhile = (outcomes["start_time"][trial] < stops[column]) & (stops > specs[column].session.arrival)
     route = specs[column].resources
-    return [int(c) for c in np.flatnonzero(meanwhile) if c != column and not route.isdisjoint(specs[c].resources)]
+    return [int(c) for c in np.flatnonzero(meanwhile) if c != column and meet(route, specs[c].resources)]
 
 
 def _main_rival(

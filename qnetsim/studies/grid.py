@@ -13,6 +13,7 @@ from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import traits
 from qnetsim.scenario.table import Table
 from qnetsim.scenario.workload import Kind
 from qnetsim.studies.axes import Changes, Named, Target, find_target, read_values
@@ -114,7 +115,7 @@ def _why_idle(target: Target, simulated: bool) -> str:
     if not simulated and (target.table == "simulation" or target.key == "actual_min_separation"):
         return "nothing is simulated"
     return {
-        "control_delay": 'only scheduler = "on_demand" has one',
+        "control_delay": "a timetable has none",
         "objective": 'only strategy = "guaranteed" has one',
         "weight": "the same kinds are drawn either way",
     }.get(target.key, "other keys of the scenario override it")
@@ -132,7 +133,7 @@ def _in_effect(scenario: Scenario, changes: Changes, simulated: bool) -> Any:
         network.swap_probability,
         [(network.rate_of(k), network.fidelity_of(k)) for k in network.links],
     )
-    if point.schedule.scheduler != "on_demand":
+    if traits(point.schedule).reserves:
         schedule.pop("control_delay", None)
     if point.schedule.strategy != "guaranteed":
         schedule.pop("objective", None)

@@ -12,7 +12,7 @@ from qnetsim.planning.planner import quiet_plan
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.scenario.model import Scenario
-from qnetsim.scenario.settings import POLICIES, STRATEGIES, Schedule
+from qnetsim.scenario.settings import POLICIES, SCHEDULERS, STRATEGIES, Schedule
 
 # What ties a demand to its scenario, or to a simulation.
 _CLEARED = "separation pgas nodes route arrival expiry min_fidelity actual_rate actual_min_separation"
@@ -45,9 +45,9 @@ def alternatives(planned: SessionPlan, schedule: Schedule) -> Iterator[tuple[str
     ways["on demand"] = {"scheduler": "on_demand"}
     for label, way in ways.items():
         own = all(getattr(schedule, key) == value for key, value in way.items())
-        on_demand = label == "on demand"
-        delay = {"control_delay": schedule.control_delay} if on_demand and schedule.control_delay else {}
-        pins: dict[str, float | None] = dict.fromkeys(("pga_duration", "min_pga_duration") if on_demand else ())
+        reserves = SCHEDULERS[way["scheduler"]].reserves
+        delay = {} if reserves else {"control_delay": schedule.control_delay or None}
+        pins: dict[str, float | None] = dict.fromkeys(() if reserves else ("pga_duration", "min_pga_duration"))
         yield from ((label, own, found) for found in on_its_own(planned, way | delay, **pins).admitted)
 
 

@@ -42,6 +42,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Simulate the plan and its baseline into a run folder."""
+    from qnetsim.planning.planner import rescheduled
     from qnetsim.scenario.size import check_trial_rows
     from qnetsim.scenario.table import overridden
     from qnetsim.simulation.workers import worker_count
@@ -51,9 +52,7 @@ def run(
     check_trial_rows(scenario, trials)
     overridden(scenario.simulation, seed=seed)
     worker_count(workers)
-    schedule = overridden(scenario.schedule, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
-    if schedule is not scenario.schedule:
-        scenario = scenario.replace(schedule=schedule)
+    scenario = rescheduled(scenario, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
 
     from qnetsim.records.files import check_folder
     from qnetsim.records.save import RUN_FILES

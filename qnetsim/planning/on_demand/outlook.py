@@ -8,7 +8,7 @@ import numpy as np
 
 from qnetsim.analytic.sums.curve import Curve
 from qnetsim.planning.on_demand.work import Source, Sources, Work
-from qnetsim.planning.resources import meeting, resources_of
+from qnetsim.planning.resources import meeting
 from qnetsim.planning.session_plan import SessionPlan
 
 _NEGLIGIBLE = 1e-4  # of a session's span, as an error in its mean time
@@ -32,7 +32,7 @@ class Spans:
 
     @cached_property
     def conflict(self) -> np.ndarray:
-        return meeting([resources_of(planned.nodes, planned.route) for planned in self.sessions])
+        return meeting([planned.resources for planned in self.sessions])
 
     @cached_property
     def shares_node(self) -> np.ndarray:

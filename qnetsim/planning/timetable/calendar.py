@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qnetsim.planning.demand import Demand
+from qnetsim.planning.resources import meet
 from qnetsim.planning.timetable.packing import Slot
 
 _MOST_OPENINGS = 8  # coming departures that are searched for a gap; later ones seldom beat waiting for the route
@@ -118,7 +119,7 @@ class Calendar:
             obstacles = []
             for other, booking in found.items():
                 theirs, mine = booking.hold, hold
-                if other.ends[0] in demand.ends or other.ends[1] in demand.ends:
+                if meet(other.ends, demand.ends):
                     theirs, mine = other.session.min_separation, demand.session.min_separation
                 if (clear_from := booking.end + theirs) > demand.decided:
                     obstacles.append(_Obstacle(booking, theirs, mine, clear_from))

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from scipy import special
 
@@ -12,11 +12,7 @@ from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion,
 from qnetsim.analytic.numerics import normal_score
 from qnetsim.analytic.packets.law import Law, ShiftedLaw
 from qnetsim.planning.links import law_for
-from qnetsim.planning.outlook import Outlook
 from qnetsim.scenario.session import Session
-
-if TYPE_CHECKING:
-    from qnetsim.planning.session_plan import SessionPlan
 
 _QUICK_CELLS = 64  # a tolerance takes a dozen ``resume`` chains, and these give it to about 1%
 
@@ -33,13 +29,6 @@ class Service(NamedTuple):
 
     def law(self, factor: float = 1.0) -> Law:
         return law_for(self.session, factor * self.rate)
-
-
-def timetable_outlook(planned: "SessionPlan") -> Outlook | None:
-    if planned.shortfall_probability is None or planned.pgas is None:
-        return None
-    link = planned.session, planned.rate, planned.rate_uncertainty
-    return outlook_of(Service(*link, planned.timing, planned.pgas, planned.policy))
 
 
 def outlook_of(service: Service) -> "TimetableOutlook | None":

@@ -1,6 +1,5 @@
 """Round robin: fitting one PGA of each session into a common cycle."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from qnetsim.analytic.numerics import Floats
 from qnetsim.planning.demand import Demand
-from qnetsim.planning.resources import connected
+from qnetsim.planning.resources import connected, meeting, sharers
 
 _ROUNDING = 1e-12  # differences below this share of a cycle are floating-point noise
 _REPLACEMENTS = 2  # passes that place the sessions again; more seldom shorten the cycle
@@ -59,9 +58,9 @@ class Packer:
         self.fixed = self.pinned | full
         self.gaps = np.where(self.pinned, pins, self.busy if full else 0.0)
         self._guards = np.where(self.pinned, pins, self.busy)
-        self._users = _members([d.resources for d in demands])
-        self._enders = _members([frozenset(d.ends) for d in demands])
-        self._conflict, self._shared = (_pairs(groups, len(demands)) for groups in (self._users, self._enders))
+        routes, ends = [d.resources for d in demands], [d.ends for d in demands]
+        self._users, self._enders = sharers(routes), sharers(ends)
+        self._conflict, self._shared = (meeting(claims) ^ np.eye(len(demands), dtype=bool) for claims in (routes, ends))
         self.all_conflict = bool(self._conflict.sum() == len(demands) * (len(demands) - 1))
 
     @cached_property
@@ -183,20 +182,3 @@ class Packer:
 
 def _descending(values: Floats) -> _Order:
     return np.argsort(-values, kind="stable")
-
-
-def _members(claims: Sequence[frozenset[str]]) -> list[tuple[int, ...]]:
-    """The distinct sets of two or more sessions that claim the same thing."""
-    claimants = defaultdict(list)
-    for index, names in enumerate(claims):
-        for name in names:
-            claimants[name].append(index)
-    return sorted({tuple(members) for members in claimants.values() if len(members) > 1})
-
-
-def _pairs(groups: list[tuple[int, ...]], size: int) -> NDArray[np.bool_]:
-    matrix = np.zeros((size, size), dtype=bool)
-    for members in groups:
-        matrix[np.ix_(members, members)] = True
-    np.fill_diagonal(matrix, False)
-    return matrix

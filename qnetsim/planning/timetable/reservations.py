@@ -4,20 +4,17 @@ Times are rounded to the nearest nanosecond. Two PGAs that are back to back can 
 so each end is held to the next start on any of its resources.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from qnetsim.errors import InputError
 from qnetsim.limits import Limit
-from qnetsim.planning.resources import resources_of
+from qnetsim.planning.resources import sharers
 from qnetsim.planning.session_plan import SessionPlan
-
-if TYPE_CHECKING:
-    from qnetsim.planning.result import Plan
+from qnetsim.scenario.settings import Schedule, traits
 
 Integers = NDArray[np.int64]
 
@@ -35,23 +32,24 @@ class Batch(NamedTuple):
     end_ns: Integers
 
 
-def reservations(plan: "Plan", limit: Limit) -> Iterator[Batch]:
+def reservations(sessions: Sequence[SessionPlan], schedule: Schedule, limit: Limit) -> Iterator[Batch]:
     """At least one batch. Raises an InputError at once if the plan has no timetable, or more rows than the limit."""
-    if plan.scenario.schedule.scheduler != "timetable":
+    if not traits(schedule).reserves:
         raise InputError(
-            'there is no timetable on demand, where PGAs start as routes come free; use scheduler = "timetable"'
+            f"there is no timetable {traits(schedule).manner}, where PGAs start as routes come free; "
+            'use scheduler = "timetable"'
         )
-    limit.check(sum(planned.pgas or 0 for planned in plan.admitted))
-    for planned in plan.admitted:
+    limit.check(sum(planned.pgas or 0 for planned in sessions))
+    for planned in sessions:
         if planned.end >= _LATEST or planned.timing.duration < _LEAST_TICKS * max(1e-9, np.spacing(planned.end)):
             raise InputError(f"session {planned.name!r}: its PGAs are too short or too late to be given in nanoseconds")
-    return _batches(plan.admitted) if plan.admitted else iter([Batch(*np.zeros((4, 0), np.int64))])
+    return _batches(sessions) if sessions else iter([Batch(*np.zeros((4, 0), np.int64))])
 
 
 def _batches(sessions: Sequence[SessionPlan]) -> Iterator[Batch]:
     first, cycle, duration = np.array([(p.start, p.cycle, p.pga_duration) for p in sessions], float).T
     pgas, done = np.array([planned.pgas for planned in sessions], np.int64), np.zeros(len(sessions), np.int64)
-    rivals = _rivals(sessions)
+    rivals = [np.isin(np.arange(len(sessions)), group) for group in sharers([p.resources for p in sessions])]
 
     def due(time: float) -> Integers:
         return np.clip(np.ceil((time - first) / cycle), done, pgas).astype(np.int64) - done
@@ -82,12 +80,3 @@ def _batches(sessions: Sequence[SessionPlan]) -> Iterator[Batch]:
 
 def _nanoseconds(seconds: NDArray[np.float64]) -> Integers:
     return np.rint(np.minimum(seconds, _LATEST * (1 - 1e-15)) * 1e9).astype(np.int64)
-
-
-def _rivals(sessions: Sequence[SessionPlan]) -> list[NDArray[np.bool_]]:
-    """For each resource that several sessions use, which ones do."""
-    users = defaultdict(list)
-    for index, planned in enumerate(sessions):
-        for resource in resources_of(planned.nodes, planned.route):
-            users[resource].append(index)
-    return [np.isin(np.arange(len(sessions)), group) for group in {tuple(g) for g in users.values() if len(g) > 1}]

@@ -26,14 +26,13 @@ _FIRST_SAMPLE_STREAM = 2**62  # beyond every trial's number
 class Twin(NamedTuple):
     """A built-in scheduler in the compiled engine."""
 
-    meeting_places: Callable[[SessionSpec], Iterable[str]]  # sessions that share none of these run separately
     scratch_for: Callable[[Job, Sequence[SessionSpec]], Any]
     run_trials: Callable[..., int]
 
 
 TWINS = {
-    "timetable": Twin(timetable.meeting_places, timetable.scratch_for, timetable.run_trials),
-    "on_demand": Twin(queues.meeting_places, queues.scratch_for, on_demand.run_trials),
+    "timetable": Twin(timetable.scratch_for, timetable.run_trials),
+    "on_demand": Twin(queues.scratch_for, on_demand.run_trials),
 }
 
 
@@ -80,8 +79,7 @@ class Cluster:
 
 
 def clusters(job: Job) -> Iterator[Cluster]:
-    places = TWINS[str(job.scheduler)].meeting_places
-    return (Cluster(job, columns) for columns in connected([places(spec) for spec in job.sessions]))
+    return (Cluster(job, columns) for columns in connected([spec.meeting_places for spec in job.sessions]))
 
 
 def run_fast(job: Job, trials: int, workers: int, advance: Advance = lambda steps: None, first: int = 0) -> Records:

@@ -44,11 +44,10 @@ def rule_for(job: Job, specs: Sequence[SessionSpec]) -> Rule | None:
     spec = specs[0]
     if len(specs) > 1 or spec.link.kind not in (POISSON, CLOCKED) or spec.session.links > _MOST_LINKS:
         return None
-    if job.scheduler == "on_demand" and isinstance(spec.planned, SessionPlan):
+    if not spec.turns:
+        assert isinstance(spec.planned, SessionPlan)
         limit = float(min(spec.planned.end, spec.deadline))
         return Rule(math.inf, on_demand=True, control_delay=float(job.control_delay), limit=limit)
-    if job.scheduler != "timetable" or not spec.turns:
-        return None
     duration, period = spec.turns.duration, spec.link.period
     just_within = math.nextafter(duration, 0)
     last_stamp = float(math.floor(duration / period * (1 + SLACK))) if period else just_within

@@ -4,8 +4,7 @@ Sessions that share the same resources and end nodes with the others wait in one
 grant looks at one session of each queue. Sets of queues are bits, so most are ruled out 64 at a time.
 """
 
-from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from qnetsim.planning.resources import Claim, users
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.simulation.compiled import timers
 from qnetsim.simulation.compiled.sessions import Indices
@@ -52,10 +52,6 @@ class Scratch(NamedTuple):
     holders: Indices  # the number of sessions that hold their routes, and then the queue of each
     timers: Records  # the end of each PGA or LOCC
     busy_until: Gaps  # by node
-
-
-def meeting_places(spec: SessionSpec) -> frozenset[str]:
-    return spec.resources
 
 
 def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
@@ -102,16 +98,13 @@ def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
 
 def _shared(claims: Sequence[frozenset[str]]) -> list[frozenset[str]]:
     """Each claim without the names that are its own alone."""
-    users = Counter(name for claim in claims for name in claim)
-    return [frozenset(name for name in claim if users[name] > 1) for claim in claims]
+    claimed_by = users(claims)
+    return [frozenset(name for name in claim if len(claimed_by[name]) > 1) for claim in claims]
 
 
-def _overlaps(claims: Sequence[Collection[str]], needs: Sequence[Collection[str]]) -> Bits:
+def _overlaps(claims: Sequence[Claim], needs: Sequence[Claim]) -> Bits:
     """For each claim, the bits of the needs that it has a name in common with."""
-    users: dict[str, int] = {}
-    for index, need in enumerate(needs):
-        for name in need:
-            users[name] = users.get(name, 0) | 1 << index
+    bits = {name: sum(1 << index for index in indices) for name, indices in users(needs).items()}
     words = -(-len(needs) // 64)
-    rows = [reduce(or_, (users.get(name, 0) for name in claim), 0).to_bytes(8 * words, "little") for claim in claims]
+    rows = [reduce(or_, (bits.get(name, 0) for name in claim), 0).to_bytes(8 * words, "little") for claim in claims]
     return np.frombuffer(b"".join(rows), "<u8").reshape(-1, words)

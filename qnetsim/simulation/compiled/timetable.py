@@ -26,10 +26,6 @@ class Scratch(NamedTuple):
     busy_for: Indices
 
 
-def meeting_places(spec: SessionSpec) -> Sequence[str]:
-    return spec.nodes
-
-
 def scratch_for(job: Job, specs: Sequence[SessionSpec]) -> Scratch:
     size = len(specs)
     return Scratch(_POLICIES[str(job.policy)], timers.tree_for(size), np.empty(2 * size), np.zeros(2 * size, np.uint32))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qnetsim.planning.resources import meet
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
@@ -82,7 +83,7 @@ def session_histogram(outcomes: Outcomes, column: int, *, with_exact: bool) -> H
         exact = np.diff([planned.session_time_cdf(min(max(edge, 0.0), cap)) or 0.0 for edge in edges.tolist()])
     label = f"simulated ({len(times) - completed.sum():,} of {len(times):,} trials did not complete)"
     shares = np.histogram(times[completed], edges)[0] / len(times)
-    near = (other for other in outcomes.job.sessions if not other.resources.isdisjoint(spec.resources))
+    near = (other for other in outcomes.job.sessions if meet(other.resources, spec.resources))
     law = (
         "exact" if planned and planned.outlook and planned.outlook.exact and all(map(_as_planned, near)) else "planned"
     )

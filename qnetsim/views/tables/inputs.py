@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from qnetsim.planning.result import Plan
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import traits
 from qnetsim.views.tables.cells import NONE, Table, by_columns, duration, number, percent, without_blanks
 
 
@@ -19,7 +20,7 @@ def input_tables(scenario: Scenario | Plan) -> list[Table]:
         "scheduler": schedule.scheduler,
         "strategy": schedule.strategy,
         "objective": schedule.objective if schedule.strategy == "guaranteed" and len(scenario.sessions) > 1 else NONE,
-        "policy": schedule.policy if schedule.scheduler == "timetable" else NONE,
+        "policy": schedule.policy if traits(schedule).reserves else NONE,
         "control delay": duration(schedule.control_delay or None),
         "decisions every": duration(schedule.interval),
         "network": f"{len(network.nodes)} nodes, {len(network.links)} links" if network else "one link",

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import Baseline, SessionPlan
+from qnetsim.scenario.settings import called, traits
 from qnetsim.views.tables.cells import NONE, Table, by_columns, duration, number, percent, without_blanks
 from qnetsim.views.tables.inputs import demand_table
 
@@ -44,9 +45,7 @@ def _ends(plan: Plan) -> Table:
         "expiry": lambda s: duration(s.session.expiry),
         "baseline end": lambda s: duration(s.baseline.end),
     }
-    how = (
-        "on demand" if schedule.scheduler == "on_demand" else f"{schedule.strategy} timetable, {schedule.policy} policy"
-    )
+    how = called(schedule) + f", {schedule.policy} policy" * traits(schedule).reserves
     never = any(s.finish_quantile(0.99) == float("inf") for s in admitted)
     note = '"never": too many trials fall short of their instances for that share to finish.' if never else ""
     return _by_session(f"When each session is done ({how})", plan, columns, note)
