@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.cpython.unsafe import numbers
 
 from qnetsim.simulation.cache import CodeCache
 
@@ -18,13 +19,37 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 # In compiled code, ``int`` leaves an unsigned number unsigned. A bare constant would compile its callee twice.
 signed = cast(Callable[[Any], int], np.int64)
 
+# The number of zeros below a word's lowest set bit.
+trailing_zeros: Callable[[Any], Any] = (
+    (lambda word: np.uint64((int(word) & -int(word)).bit_length() - 1))
+    if numba.config.DISABLE_JIT
+    else numbers.trailing_zeros
+)
+
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code beside the package or in the user's cache."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     dispatcher = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # neither place can be written
         dispatcher._cache = CodeCache(dispatcher)
     return dispatcher
+
+
+def _interpreted(function: Function) -> Function:
+    """The function as plain Python, for a debugger. As in compiled code, fields are attributes and words wrap round."""
+
+    def with_fields(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return type(value)(*map(with_fields, value))
+        return value.view(np.recarray) if isinstance(value, np.ndarray) and value.dtype.names else value
+
+    def call(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):
+            return function(*map(with_fields, arguments))
+
+    return cast(Function, call)
 
 
 def internal(function: Function) -> Function:

@@ -7,7 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from multiprocessing import resource_tracker
 from typing import TypeVar
 
@@ -35,12 +35,41 @@ def as_finished(
     running: dict[Future[Result], Task] = {}
     while True:
         for task in itertools.islice(queue, window - len(running)):
-            running[executor.submit(function, task)] = task
+            with stop_deferred():
+                running[executor.submit(function, task)] = task
         if not running:
             return
-        # The timeout lets Ctrl-C through on platforms where a wait cannot be interrupted.
-        for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+        for future in finished(running):
             yield running.pop(future), future
+
+
+def finished(futures: Iterable[Future[Result]]) -> set[Future[Result]]:
+    """Those that are done, after a wait so short that Ctrl-C need not interrupt it."""
+    with stop_deferred():
+        return wait(futures, timeout=0.2, return_when=FIRST_COMPLETED).done
+
+
+@contextmanager
+def stop_deferred() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM until the block ends.
+
+    Executors and futures take locks. A KeyboardInterrupt just after that leaves the lock held, and shutting down then
+    waits for it for ever. Blocking the signal would not do, since any other thread can take it for the main one.
+    """
+    caught: list[int] = []
+    try:
+        with ExitStack() as handlers:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if (
+                    callable(before := signal.getsignal(number))
+                    and threading.current_thread() is threading.main_thread()
+                ):
+                    handlers.callback(signal.signal, number, before)
+                    signal.signal(number, lambda number, frame: caught.append(number))
+            yield
+    finally:
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 @contextmanager
@@ -50,11 +79,12 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
     executor = ProcessPoolExecutor(workers, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD)
     try:
-        with _ctrl_c_held():
+        with stop_deferred(), _ctrl_c_held():
             executor.submit(int)  # starts the workers, which inherit the hold until they can ignore the signal
         yield executor
     finally:
-        executor.shutdown(wait=True, kill_workers=True)
+        with stop_deferred():
+            executor.shutdown(wait=True, kill_workers=True)
 
 
 @contextmanager

@@ -6,14 +6,14 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain, islice
 from typing import Any
 
 from qnetsim import limits
 from qnetsim.errors import InputError, QnetsimError, QnetsimWarning, import_extra
-from qnetsim.simulation.workers import Result, Task, as_finished, process_pool
+from qnetsim.simulation.workers import Result, Task, as_finished, finished, process_pool, stop_deferred
 from qnetsim.version import __version__
 
 _CONNECT_SECONDS = 10
@@ -140,13 +140,10 @@ class _DaskRun:
                         self._roll_call()
                     again = [self._again.popleft() for _ in range(len(self._again))]
                     for task in chain(again, islice(queue, max(_IN_FLIGHT - len(self._running) - len(again), 0))):
-                        future = self._executor.submit(
-                            self._attempt, __version__, self._function, pickle.dumps(task), workers=self._only
-                        )
-                        self._running[future] = task, self._only
+                        self._submit(task)
                 if not self._running:
                     return
-                for future in wait(self._running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                for future in finished(self._running):
                     task, _ = self._running.pop(future)
                     if outcome := self._outcome(future):
                         yield task, outcome[0]
@@ -157,6 +154,11 @@ class _DaskRun:
             if self._client.status == "running":
                 with suppress(Exception):
                     self._executor.shutdown(wait=False)
+
+    def _submit(self, task: Any) -> None:
+        with stop_deferred():
+            arguments = __version__, self._function, pickle.dumps(task)
+            self._running[self._executor.submit(self._attempt, *arguments, workers=self._only)] = task, self._only
 
     def _outcome(self, future: Future[list[Any]]) -> list[Any]:
         try:

@@ -6,13 +6,12 @@ After each instant's timers and milestones, the queues that nothing blocks are s
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qnetsim.simulation.compiled import heap, timers
 from qnetsim.simulation.compiled.attempt import attempt, begin_trial, locc_end
 from qnetsim.simulation.compiled.queues import IS_OVERDUE, STARTS, Scratch
 from qnetsim.simulation.compiled.sessions import Flag, Streams, Trials
-from qnetsim.simulation.jit import compiled, internal, signed
+from qnetsim.simulation.jit import compiled, internal, signed, trailing_zeros
 from qnetsim.simulation.outcomes import Records
 from qnetsim.simulation.stream import Gaps
 
@@ -35,8 +34,8 @@ def _update_queue(scratch: Scratch, index: int) -> None:
     if belongs == state.is_queued:
         return
     state.is_queued, queue = belongs, scratch.queues[state.queue]
-    items, before = scratch.queued[queue.first :], signed(queue.size)
-    queue.size = size = before + 1 if belongs else before - 1
+    items, before = scratch.queued[queue.first :], signed(queue.length)
+    queue.length = size = before + 1 if belongs else before - 1
     # It joins at the end, or the one at the end takes its place.
     moved, hole = (np.uint32(index), before) if belongs else (items[size], signed(state.queue_place))
     if hole < size:
@@ -155,7 +154,7 @@ def _reset(results: Records, scratch: Scratch) -> None:
     for index in range(len(results)):
         result, state = results[index], scratch.states[index]
         timers.set_timer(scratch.timers, state.timer, index, np.inf)
-        scratch.queues[state.queue].size = 0
+        scratch.queues[state.queue].length = 0
         scratch.busy_until[2 * index] = scratch.busy_until[2 * index + 1] = 0.0
         state.rank, state.phase, state.limit, state.is_queued = _ABSENT, _IDLE, -1.0, False
         result.packets = result.pgas_used = result.skipped = 0

@@ -32,7 +32,7 @@ _STATE = np.dtype(
     + [(name, "f8") for name in ("limit", "held_from", "ready_since")]
 )
 _MILESTONE = np.dtype([("time", "f8"), ("kind", "i8"), ("session", "i8")])
-_QUEUE = np.dtype([("first", "u4"), ("size", "u4")])  # where its heap lies in ``queued``
+_QUEUE = np.dtype([("first", "u4"), ("length", "u4")])  # where its heap lies in ``queued``
 # The queues that a PGA of some queue blocks, and those whose first or second end node its LOCC keeps busy.
 _MASKS = np.dtype([(name, "u8") for name in ("route", "first_node", "second_node")])
 # The queues that are not empty, those with a busy end node, and those whose head may be granted now.
