@@ -32,13 +32,12 @@ class Plan(Displayed):
     warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        scheduler, last, baseline = (
-            self.scenario.schedule.scheduler,
-            self.totals["last_end"],
-            self.totals["baseline_last_end"],
+        last, baseline = self.totals["last_end"], self.totals["baseline_last_end"]
+        ends = f", done by {format_time(last)}" if last else ""
+        ends += f" (baseline {format_time(baseline)})" if baseline else ""
+        return (
+            f"<Plan, {self.scenario.schedule.scheduler}: {len(self.admitted)} of {len(self.sessions)} admitted{ends}>"
         )
-        ends = f", done by {format_time(last)} (baseline {format_time(baseline)})" if last and baseline else ""
-        return f"<Plan, {scheduler}: {len(self.admitted)} of {len(self.sessions)} admitted{ends}>"
 
     @cached_property
     def admitted(self) -> tuple[SessionPlan, ...]:
@@ -49,9 +48,9 @@ class Plan(Displayed):
         return tuple(session for session in self.sessions if isinstance(session, Refusal))
 
     @cached_property
-    def totals(self) -> dict[str, float | None]:
+    def totals(self) -> dict[str, Any]:
         """When all admitted sessions are done, beside the baseline and the physical limit. Times are seconds."""
-        return plan_totals(self.admitted)
+        return plan_totals(self.sessions, self.scenario)
 
     def __getitem__(self, name: str) -> SessionPlan:
         """The admitted session of that name."""

@@ -1,26 +1,109 @@
 """A plan's figures for all of its admitted sessions together."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import pairwise
 from statistics import fmean
+from typing import Any, NamedTuple
 
-from qnetsim.planning.session_plan import SessionPlan
+import numpy as np
 
-TOTALS = ("last_end", "mean_end", "lower_bound", "baseline_last_end", "baseline_mean_end")
+from qnetsim.analytic.numerics import Floats
+from qnetsim.planning.resources import users
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.session import Session
+
+TOTALS = (
+    "last_end",
+    "mean_end",
+    "lower_bound",
+    "baseline_last_end",
+    "baseline_mean_end",
+    "busiest_node",
+    "busiest_node_load",
+)
+
+Path = tuple[str, ...]  # a session's nodes, from one end to the other
 
 
-def plan_totals(sessions: Sequence[SessionPlan]) -> dict[str, float | None]:
+class Loads(NamedTuple):
+    """The share of the time for which each node is busy, and each link, named by its sorted nodes, is held."""
+
+    nodes: dict[str, float]
+    links: dict[tuple[str, ...], float]
+
+
+def plan_totals(outcomes: Sequence[SessionPlan | Refusal], scenario: Scenario) -> dict[str, Any]:
     """A last end counts from time 0, and a mean end from each session's arrival."""
+    totals: dict[str, Any] = dict.fromkeys(TOTALS)
+    if not (sessions := [planned for planned in outcomes if isinstance(planned, SessionPlan)]):
+        return totals
+
+    def last_and_mean(ends: list[float]) -> tuple[float, float]:
+        return max(ends), fmean(end - planned.session.arrival for end, planned in zip(ends, sessions, strict=True))
+
+    totals["last_end"], totals["mean_end"] = last_and_mean([planned.end for planned in sessions])
+    totals["lower_bound"] = lower_bound(sessions)
+    # Otherwise Arqon would serve other demands, and the two could not be compared.
+    if all(map(baseline_in_time, sessions)) and len(sessions) == sum(bool(outcome.rate) for outcome in outcomes):
+        totals["baseline_last_end"], totals["baseline_mean_end"] = last_and_mean([p.baseline.end for p in sessions])
+    loads = plan_loads(sessions, scenario).nodes
+    totals["busiest_node"] = busiest = max(sorted(loads), key=loads.__getitem__)
+    totals["busiest_node_load"] = loads[busiest]
+    return totals
+
+
+def baseline_in_time(planned: SessionPlan) -> bool:
+    return planned.baseline.end <= (planned.session.expiry or math.inf)
+
+
+def plan_loads(sessions: Sequence[SessionPlan], scenario: Scenario) -> Loads:
+    """From the first arrival to the last end: what a timetable reserves, or else what the sessions take on average."""
     if not sessions:
-        return dict.fromkeys(TOTALS)
-    figures = (
-        max(planned.end for planned in sessions),
-        fmean(planned.end - planned.session.arrival for planned in sessions),
-        lower_bound(sessions),
-        max(planned.baseline.end for planned in sessions),
-        fmean(planned.baseline.end - planned.session.arrival for planned in sessions),
-    )
-    return dict(zip(TOTALS, figures, strict=True))
+        return Loads({}, {})
+    span = max(planned.end for planned in sessions) - min(session.arrival for session in scenario.sessions)
+    held, ending = np.array([_seconds_held(planned, scenario.schedule.control_delay) for planned in sessions]).T
+    paths = [planned.route or planned.nodes for planned in sessions]
+    busy = node_seconds(paths, held[None], ending[None])
+    return shares_of(span, busy, [planned.route for planned in sessions], held)
+
+
+def _seconds_held(planned: SessionPlan, control_delay: float) -> tuple[float, float]:
+    """How long it holds its route, and its end nodes."""
+    session = planned.session
+    if planned.pgas and planned.link_time:
+        return planned.link_time, reserved_at_ends(planned.timing.duration, planned.timing.cycle, planned.pgas, session)
+    held = session.instances * (planned.law.mean + control_delay)
+    return held, held + session.instances * session.min_separation
+
+
+def reserved_at_ends(duration: float, cycle: float, pgas: int, session: Session) -> float:
+    """A timetable keeps an end node for each PGA and for the LOCC that may follow it."""
+    return pgas * min(duration + session.min_separation, cycle)
+
+
+def node_seconds(paths: Sequence[Path], held: Floats, ending: Floats) -> dict[str, Floats]:
+    """How long each node is busy in each trial, given the seconds by trial and session at routes and at end nodes.
+
+    A node can relay during its own LOCC, so it has two loads: all PGAs that pass it, and its own sessions' PGAs and
+    LOCC. The greater one limits it.
+    """
+    own = users([(path[0], path[-1]) for path in paths])
+    return {
+        node: max(held[:, passing].sum(axis=1), ending[:, own.get(node, [])].sum(axis=1), key=np.sum)
+        for node, passing in users(paths).items()
+    }
+
+
+def shares_of(span: float, busy: dict[str, Floats], routes: Sequence[Path | None], held: Floats) -> Loads:
+    """``held`` has each session's mean seconds on its route. The last LOCC may outlast the span."""
+    links: dict[tuple[str, ...], float] = defaultdict(float)
+    for route, seconds in zip(routes, held.tolist(), strict=True):
+        for ends in pairwise(route if route and seconds else ()):
+            links[tuple(sorted(ends))] += seconds / span
+    return Loads({node: min(float(seconds.mean()) / span, 1.0) for node, seconds in busy.items()}, dict(links))
 
 
 def lower_bound(sessions: Sequence[SessionPlan]) -> float:

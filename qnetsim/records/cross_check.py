@@ -1,13 +1,12 @@
 """A trial's events, held against its rows in the table of trials."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import pandas as pd
 
 from qnetsim.errors import QnetsimError
 from qnetsim.records.trace import Selection, Trace
-
-if TYPE_CHECKING:
-    from qnetsim.records.run import Run
 
 
 def mismatch(trial: int) -> QnetsimError:
@@ -17,9 +16,14 @@ def mismatch(trial: int) -> QnetsimError:
     )
 
 
-def describe_trial(run: "Run", trace: Trace) -> list[dict[str, Any]]:
+def describe_trial(run: Any, trace: Trace) -> list[dict[str, Any]]:
+    return checked_sessions(run.trials, trace)
+
+
+def checked_sessions(trials: pd.DataFrame, trace: Trace) -> list[dict[str, Any]]:
     """Each session's outcome and event counts in a trial, checked against each other."""
-    rows = run._rows(trace.trial).drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
+    rows = trials[(trials.trial == trace.trial) & (trials.schedule == "planned")]
+    rows = rows.drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
     sessions = rows.astype(object).where(rows.notna(), None).to_dict("records")
     last_events = trace.events(Selection(events=("session_complete", "session_short", "session_refused")))
     ends = dict(zip(last_events.session, last_events.time, strict=True))

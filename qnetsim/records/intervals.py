@@ -36,6 +36,27 @@ def binomial_interval(successes: int, trials: int, alpha: float = 0.05, independ
     return float(low), float(high)
 
 
+def share_interval(shares: Samples, alpha: float = 0.05, independent: int | None = None) -> Interval:
+    """An interval for the mean of samples from [0, 1], which allows for a rare sample far from those that were seen.
+
+    This is Gaffke's bound: add one sample at 0, or at 1, weigh all with flat Dirichlet weights, and take a quantile of
+    their mean. Here a beta law with the same moments gives that quantile. For samples that are all 0 or 1 the result
+    is Clopper and Pearson's interval, and for many samples it approaches Student's.
+    """
+    worth = _worth(len(shares), independent)
+
+    def quantile(extra: float, level: float) -> float:
+        low, high = min(float(shares.min()), extra), max(float(shares.max()), extra)
+        if high - low < _TINY:
+            return extra
+        mean = (worth * shares.mean() + extra) / (worth + 1)
+        variance = (worth * np.mean((shares - mean) ** 2) + (extra - mean) ** 2) / (worth + 1) / (worth + 2)
+        size, place = (mean - low) * (high - mean) / variance - 1, (mean - low) / (high - low)
+        return low + (high - low) * float(special.betaincinv(size * place, size * (1 - place), level))
+
+    return max(quantile(0.0, alpha / 2), 0.0), min(quantile(1.0, 1 - alpha / 2), 1.0)
+
+
 def mean_interval(samples: Samples, alpha: float = 0.05, independent: int | None = None) -> Interval | None:
     """Student's interval; None for a single sample."""
     freedom = _worth(len(samples), independent) - 1

@@ -32,7 +32,7 @@ class Outcomes:
     @cached_property
     def promised_ends(self) -> list[float | None]:
         """A scheduler of the user's own promises none."""
-        promised = isinstance(self.job.scheduler, str)
+        promised = self.job.follows_plan
         return [s.planned.end if promised and isinstance(s.planned, SessionPlan) else None for s in self.job.sessions]
 
     def others(self, trial: int, column: int) -> Any:

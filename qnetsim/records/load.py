@@ -1,6 +1,7 @@
 """Opening a run folder. Whatever is wrong with it is found here, and named with its file."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from functools import cache
@@ -10,12 +11,13 @@ from typing import Any
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, QnetsimWarning
 from qnetsim.planning.result import Plan, plan_from_dict
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.logs import log_file
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
+from qnetsim.records.record import Record, Stored, identity
 from qnetsim.records.run import Run
 from qnetsim.records.save import RUN_FILES
 from qnetsim.records.settings import Settings
@@ -30,6 +32,7 @@ from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
 # Version 0.1 stored none of these, and for it they are null or derived.
 _LATER_MEASURES = ("on_time_probability", "mean_response_time", "baseline_mean_response_time")
 _LATER_COLUMNS = ("start_time", "finish_time", "link_time", "admitted")
+_LATER_TOTALS = ("late_share", "p95_response_time", "busiest_node_load")  # nor did version 0.2 store these
 
 
 def load_run(folder: AnyPath, *, policy: Policy | None = None, scheduler: Scheduler | None = None) -> Run:
@@ -62,9 +65,12 @@ def load_run(folder: AnyPath, *, policy: Policy | None = None, scheduler: Schedu
     with open_parquet(folder / "events.parquet") as file:
         if event_rows not in (None, file.metadata.num_rows):
             raise ValueError(f"it holds {file.metadata.num_rows:,} of the run's {event_rows} events")
-    run = Run(plan, trials, measured, settings, policy, folder.resolve(), as_scheduler(scheduler))
-    run._stored_totals, run._stored_rows = stored_totals, event_rows
-    return run
+    stored = Stored(events := folder.resolve() / "events.parquet", identity(events), event_rows, stored_totals)
+    record = Record(plan, trials, measured, settings, policy, as_scheduler(scheduler), stored)
+    if "late_share" not in stored_totals.get("baseline_totals", TOTALS) and any(s.expiry for s in scenario.sessions):
+        message = f"{folder}: version 0.2 stored baseline_totals that ignore the expiries; run it again for Arqon's own"
+        warnings.warn(message, QnetsimWarning, stacklevel=2)
+    return Run(record)
 
 
 def _scenario(path: Path, planned_for: str) -> Scenario:
@@ -112,13 +118,16 @@ def _measured(summary: Mapping[str, Any], scenario: Scenario) -> list[dict[str, 
     rows = [row | {key: row.get(key) for key in later} for row in summary["sessions"]]
     for row in rows:
         row.setdefault("independent_trials", summary["trials"] if row["admitted"] else None)
-        _check_types(row, {"independent_trials": int | None})
+        row.setdefault("admission_probability", None)
+        _check_types(row, {"independent_trials": int | None, "admission_probability": float | None})
         _check_types(row, {"admitted": bool, "reason": str | None} | _figure_types(blank_measures()), required=True)
     return rows
 
 
 def _totals(stored: Any) -> dict[str, Any]:
-    _check_types(stored, _figure_types([key + suffix for key in TOTALS for suffix in ("", "_ci")]), required=True)
+    figures = _figure_types([key + suffix for key in TOTALS for suffix in ("", "_ci")])
+    _check_types(stored, figures | {"busiest_node": str | None})
+    _check_types(stored, {key: figures[key] for key in figures if not key.startswith(_LATER_TOTALS)}, required=True)
     return dict(stored)
 
 

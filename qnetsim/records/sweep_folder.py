@@ -24,7 +24,7 @@ TOTALS = "totals_"  # begins the columns that describe a whole point, and repeat
 
 Rows = list[dict[str, Any]]
 
-_TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route", "link_time_advice")
+_TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route", "link_time_advice", "totals_busiest_node")
 _TYPES = {
     **dict.fromkeys(_TEXT, pa.string()),
     **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas", "rank", "independent_trials"), pa.int64()),
@@ -41,11 +41,11 @@ def result_columns(*, simulated: bool) -> list[str]:
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:
         columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")]
-        columns += [*EXTRAS, "independent_trials"]
+        columns += [*EXTRAS, "independent_trials", "admission_probability"]
     columns += [TOTALS + key for key in PLAN_TOTALS]
     if simulated:
         columns += [TOTALS + key + suffix for key in RUN_TOTALS for suffix in ("", "_ci_low", "_ci_high")]
-    return [*columns, "warning", "point"]
+    return [*dict.fromkeys(columns), "warning", "point"]
 
 
 def metric_columns(*, simulated: bool) -> list[str]:

@@ -4,18 +4,22 @@ Each is the mean of one number per trial over the mean of another. That gives ea
 and the difference of two runs a paired one.
 """
 
+import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qnetsim.planning.resources import users
+from qnetsim.planning.totals import Loads, node_seconds, reserved_at_ends, shares_of
 from qnetsim.records.independence import independent_together
-from qnetsim.records.intervals import Interval, Samples, binomial_interval, ratio_interval
+from qnetsim.records.intervals import Interval, Samples, ratio_interval, share_interval
 from qnetsim.records.trials import listed
 from qnetsim.scenario.model import Scenario
 from qnetsim.simulation.job import Job
 
+# Each has an interval. The totals also name the ``busiest_node``.
 TOTALS = (
     "admitted_share",
     "completed_share",
@@ -24,8 +28,11 @@ TOTALS = (
     "last_finish",
     "throughput",
     "utilisation",
+    "late_share",
+    "p95_response_time",
+    "busiest_node_load",
 )
-_SHARES = ("admitted_share", "completed_share", "utilisation")
+_SHARES_OF_TIME = ("utilisation", "busiest_node_load")
 
 
 class Ratio(NamedTuple):
@@ -44,72 +51,111 @@ class Ratio(NamedTuple):
         """Whether every trial gave the same."""
         return bool(np.ptp(self.top) == 0 and np.ptp(self.bottom) == 0)
 
-
-def ratios(scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> dict[str, Ratio]:
-    """Each of the ``TOTALS`` by trial, from one schedule's ``rows`` of the table of trials."""
-
-    def column(key: str) -> Samples:
-        return rows[key].to_numpy(float).reshape(trials, len(job.sessions))
-
-    def mean_over_sessions(times: Samples) -> Ratio:
-        return Ratio(np.nansum(times, axis=1), (~np.isnan(times)).sum(axis=1).astype(float))
-
-    arrivals = np.array([spec.session.arrival for spec in job.sessions])
-    demands, served = np.full(trials, float(len(scenario.sessions))), column("admitted").any(axis=1).astype(float)
-    # A session that falls short counts until it stops. Leaving it out would make failure look quick.
-    stops = (np.array([spec.start for spec in job.sessions]) + column("session_time")) * column("admitted")
-    last, first = stops.max(axis=1, initial=0.0), min(session.arrival for session in scenario.sessions)
-    # A timetable's reservations outlast its sessions.
-    reserved = (s.start + (s.turns.pgas - 1) * s.turns.cycle + s.turns.duration for s in job.sessions if s.turns)
-    held_until = np.maximum(last, max(reserved, default=0.0))
-    figures = {
-        "admitted_share": Ratio(column("admitted").sum(axis=1), demands),
-        "completed_share": Ratio(column("completed").sum(axis=1), demands),
-        "mean_wait": mean_over_sessions(column("start_time") - arrivals),
-        "mean_response_time": mean_over_sessions(column("finish_time") - arrivals),
-        "last_finish": Ratio(last, served),
-        "throughput": Ratio(column("packets").sum(axis=1), (last - first) * served),
-        "utilisation": Ratio(_busiest(job, column("link_time")), (held_until - first) * served),
-    }
-    independent = independent_together(job, column("session_time"))
-    return {key: ratio._replace(independent=independent) for key, ratio in figures.items()}
+    @property
+    def influence(self) -> Samples:
+        """How far each trial pulls the value. Its mean has the value's sampling error."""
+        return (self.top - (self.value or 0.0) * self.bottom) / self.bottom.mean()
 
 
-def _busiest(job: Job, link_times: Samples) -> Samples:
-    """For each trial, how long the resource was held that is the busiest on average."""
-    means, columns_of = link_times.mean(axis=0), users([spec.resources for spec in job.sessions])
-    return link_times[:, max(columns_of.values(), key=lambda columns: means[columns].sum(), default=[])].sum(axis=1)
+class Measured:
+    """One schedule's ``rows`` of the table of trials, added up over the sessions."""
+
+    def __init__(self, scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> None:
+        self._scenario, self._job, self._rows, self._trials = scenario, job, rows, trials
+        self._first = min(session.arrival for session in scenario.sessions)
+        self._served = self._column("admitted").any(axis=1).astype(float)
+        # A session that falls short counts until it stops. Leaving it out would make failure look quick.
+        stops = np.array([spec.start for spec in job.sessions]) + self._column("session_time")
+        self._last = (stops * self._column("admitted")).max(axis=1, initial=0.0)
+        # A timetable's reservations outlast its sessions.
+        reserved = (s.start + (s.turns.pgas - 1) * s.turns.cycle + s.turns.duration for s in job.sessions if s.turns)
+        self._span = (np.maximum(self._last, max(reserved, default=0.0)) - self._first) * self._served
+
+    def _column(self, key: str) -> Samples:
+        return self._rows[key].to_numpy(float).reshape(self._trials, len(self._job.sessions))
+
+    @cached_property
+    def ratios(self) -> dict[str, Ratio]:
+        """Each of the ``TOTALS`` by trial."""
+        specs, held = self._job.sessions, self._column("link_time")
+        arrivals = np.array([spec.session.arrival for spec in specs])
+        responses = self._column("finish_time") - arrivals
+        demands = np.full(self._trials, float(len(self._scenario.sessions)))
+        admitted, completed = (self._column(key).sum(axis=1) for key in ("admitted", "completed"))
+        means, on_resources = held.mean(axis=0), users([spec.resources for spec in specs]).values()
+        on_busiest = max(on_resources, key=lambda columns: means[columns].sum(), default=[])
+        node = self._busiest_node
+        figures = {
+            "admitted_share": Ratio(admitted, demands),
+            "completed_share": Ratio(completed, demands),
+            "mean_wait": _mean(self._column("start_time") - arrivals),
+            "mean_response_time": _mean(responses),
+            "last_finish": Ratio(self._last, self._served),
+            "throughput": Ratio(self._column("packets").sum(axis=1), (self._last - self._first) * self._served),
+            "utilisation": Ratio(held[:, on_busiest].sum(axis=1), self._span),
+            "late_share": Ratio(admitted - completed, admitted),
+            "p95_response_time": _quantile(responses, 0.95),
+            "busiest_node_load": Ratio(self._busy[node] if node else 0 * self._span, self._span),
+        }
+        independent = independent_together(self._job, self._column("session_time"))
+        return {key: ratio._replace(independent=ratio.independent or independent) for key, ratio in figures.items()}
+
+    @cached_property
+    def _busy(self) -> dict[str, Samples]:
+        """The seconds of each trial's span for which each node is in a PGA or in LOCC."""
+        specs, held = self._job.sessions, self._column("link_time")
+        ending = held + self._column("packets") * [np.mean(spec.session.locc_range) for spec in specs]
+        for column, spec in enumerate(specs):
+            if turns := spec.turns:
+                ending[:, column] = reserved_at_ends(turns.duration, turns.cycle, turns.pgas, spec.session)
+        busy = node_seconds([spec.planned.route or spec.nodes for spec in specs], held, ending)
+        return {node: np.minimum(seconds, self._span) for node, seconds in busy.items() if seconds.any()}
+
+    @property
+    def _busiest_node(self) -> str | None:
+        return max(sorted(self._busy), key=lambda node: self._busy[node].sum(), default=None)
+
+    def loads(self) -> Loads:
+        if not self._span.any():
+            return Loads({}, {})
+        routes = [spec.planned.route for spec in self._job.sessions]
+        return shares_of(float(self._span.mean()), self._busy, routes, self._column("link_time").mean(axis=0))
+
+    def totals(self) -> dict[str, Any]:
+        """Each figure and its 95% interval, which is None for one that the plan fixes."""
+        found: dict[str, Any] = {}
+        for key, ratio in self.ratios.items():
+            found[key], found[f"{key}_ci"] = ratio.value, listed(self._interval(key, ratio))
+        return found | {"busiest_node": self._busiest_node}
+
+    def _interval(self, key: str, ratio: Ratio) -> Interval | None:
+        if ratio.value is None:
+            return None
+        if key == "late_share":
+            return share_interval(ratio.value + ratio.influence, independent=ratio.independent)
+        if key == "completed_share" or (key == "admitted_share" and not self._job.follows_plan):
+            if not (most := len(self._job.sessions)):  # the other demands never had a chance
+                return None
+            low, high = share_interval(ratio.top / most, independent=ratio.independent)
+            return float(low * most / ratio.bottom[0]), float(high * most / ratio.bottom[0])
+        found = None if ratio.steady else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
+        return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES_OF_TIME else found[1])
 
 
-def totals(figures: dict[str, Ratio]) -> dict[str, Any]:
-    """Each figure and its 95% interval, which is None for one that the plan fixes."""
-    found: dict[str, Any] = {}
-    for key, ratio in figures.items():
-        interval = _completed(ratio, figures["admitted_share"]) if key == "completed_share" else _interval(key, ratio)
-        found[key], found[f"{key}_ci"] = ratio.value, listed(interval)
-    return found
+def _mean(times: Samples) -> Ratio:
+    """Of times by trial and session, which are NaN where there is none."""
+    return Ratio(np.nansum(times, axis=1), (~np.isnan(times)).sum(axis=1).astype(float))
 
 
-def _interval(key: str, ratio: Ratio) -> Interval | None:
-    found = (
-        None
-        if ratio.steady or ratio.value is None
-        else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
-    )
-    return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES else found[1])
-
-
-def _completed(completed: Ratio, admitted: Ratio) -> Interval | None:
-    """No more demands complete than are admitted. Trials that all agree leave room for a rare one that does not."""
-    most, demands = admitted.top[0] if admitted.steady else admitted.bottom[0], completed.bottom[0]
-    if not most:
-        return None
-    trials, top = len(completed.top), completed.top
-    if np.isin(top, (0, most)).all():  # all or nothing, as for a lone session
-        low, high = binomial_interval(int(np.count_nonzero(top)), trials, independent=completed.independent)
-        return float(low * most / demands), float(high * most / demands)
-    if completed.steady:
-        unseen = binomial_interval(0, trials, independent=completed.independent)[1]
-        return float(top[0] * (1 - unseen) / demands), float((top[0] + unseen * (most - top[0])) / demands)
-    found = _interval("completed_share", completed)
-    return found and (found[0], min(found[1], float(most / demands)))
+def _quantile(times: Samples, share: float) -> Ratio:
+    """The same for a quantile, by Woodruff's method: the error of the share below it, times the slope there."""
+    known, counts = times[~np.isnan(times)], _mean(times).bottom
+    if not len(known):
+        return Ratio(counts, counts)
+    value = float(np.quantile(known, share))
+    below = Ratio((times <= value).sum(axis=1).astype(float), counts)
+    reach = 2 * float(below.influence.std()) / math.sqrt(len(times))
+    if not 0 < reach < 1 - share or len(known) * (1 - share) < 5:  # too few times lie beyond it for an interval
+        return Ratio(value * counts, counts, independent=1)
+    slope = float(np.ptp(np.quantile(known, [share - reach, share + reach]))) / (2 * reach)
+    return Ratio(value * counts - slope * below.influence * counts.mean(), counts)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.planning.totals import baseline_in_time
 from qnetsim.records.independence import independent_trials
 from qnetsim.records.intervals import Interval, binomial_interval, mean_interval, ratio_interval
 from qnetsim.simulation.job import Job, SessionSpec
@@ -81,11 +82,11 @@ def _by_name(job: Job, outcomes: Records) -> dict[str, _Trials]:
 def summarise(plan: Plan, jobs: Mapping[str, Job], outcomes: Mapping[str, Records]) -> list[dict[str, Any]]:
     """For each session, the measured figures and their 95% intervals; one that was not simulated has none."""
     planned, baseline = (_by_name(jobs[schedule], outcomes[schedule]) for schedule in ("planned", "baseline"))
-    promised = isinstance(jobs["planned"].scheduler, str)  # a scheduler of the user's own promises no end
+    promised = jobs["planned"].follows_plan
     rows = []
     for outcome in plan.sessions:
         row: dict[str, Any] = {"name": outcome.name, "admitted": outcome.admitted, "reason": outcome.reason}
-        row |= blank_measures() | {"independent_trials": None}
+        row |= blank_measures() | {"independent_trials": None, "admission_probability": 0.0}
         arrival = plan.scenario[outcome.name].arrival
         if (own := planned.get(outcome.name)) is not None:
             row |= _measure(own, arrival)
@@ -126,6 +127,7 @@ def _measure(trials: _Trials, arrival: float) -> dict[str, Any]:
         | _mean("mean_session_time", own["session_time"], independent)
         | _mean("mean_response_time", responses, independent * len(responses) // len(own))
         | {"mean_skipped": float(own["skipped"].mean()), "independent_trials": independent}
+        | {"admission_probability": float(own["admitted"].mean())}
     )
 
 
@@ -133,12 +135,14 @@ def _against_baseline(own: _Trials, baseline: _Trials, arrival: float) -> dict[s
     times, reference = own.outcomes["session_time"], baseline.outcomes["session_time"]
     responses = _responses(baseline.outcomes, arrival)
     ratio = ratio_interval(times, reference, independent=min(own.independent, baseline.independent))
+    # Arqon would refuse a demand that its timetable ends after the expiry.
+    in_time = isinstance(planned := own.spec.planned, SessionPlan) and baseline_in_time(planned)
     return {
         "speedup": float(1 - times.mean() / reference.mean()),
         "speedup_ci": listed(ratio and (1 - ratio[1], 1 - ratio[0])),
-        "baseline_service_probability": len(responses) / len(reference),
+        "baseline_service_probability": len(responses) / len(reference) if in_time else None,
         "baseline_mean_session_time": float(reference.mean()),
-        "baseline_mean_response_time": float(responses.mean()) if len(responses) else None,
+        "baseline_mean_response_time": float(responses.mean()) if in_time and len(responses) else None,
     }
 
 

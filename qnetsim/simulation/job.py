@@ -90,6 +90,11 @@ class Job:
         return list(dict.fromkeys(node for spec in self.sessions for node in spec.nodes))
 
     @property
+    def follows_plan(self) -> bool:
+        """Whether the plan's admissions and ends are this job's."""
+        return isinstance(self.scheduler, str)
+
+    @property
     def built_in(self) -> bool:
         """Whether it runs none of the user's code."""
         return isinstance(self.policy, str) and isinstance(self.scheduler, str)

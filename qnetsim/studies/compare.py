@@ -15,11 +15,10 @@ from qnetsim.display import Displayed
 from qnetsim.errors import InputError
 from qnetsim.planning.rows import flatten
 from qnetsim.records.files import AnyPath
-from qnetsim.records.intervals import Samples
 from qnetsim.records.load import load_run
-from qnetsim.records.run import Run, ratios_of
+from qnetsim.records.run import Run, record_of
 from qnetsim.records.totals import TOTALS, Ratio
-from qnetsim.scenario.settings import called
+from qnetsim.scenario.settings import called, traits
 from qnetsim.version import FORMAT, __version__
 
 
@@ -60,12 +59,12 @@ def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comp
         raise InputError(f"compare takes runs or run folders, not {type(wrong[0]).__name__}; make a run with simulate")
     loaded = [run if isinstance(run, Run) else load_run(run) for _, run in given]
     names = _distinct([_name(run) if name is None else str(name) for name, run in given])
-    reference = ratios_of(loaded[0], "planned")
+    reference = record_of(loaded[0]).measured().ratios
     rows: list[dict[str, Any]] = []
     for name, run in zip(names, loaded, strict=True):
         summary, paired = run.to_dict(), run.seed == loaded[0].seed
         difference: dict[str, Any] = {key + suffix: None for key in TOTALS for suffix in ("", "_ci")}
-        for key, ratio in ratios_of(run, "planned").items() if rows else ():
+        for key, ratio in record_of(run).measured().ratios.items() if rows else ():
             difference[key], difference[f"{key}_ci"] = _difference(ratio, reference[key], paired)
         about = {"name": name, "scheduler": _name(run), "seed": run.seed, "trials": summary["trials"]}
         rows.append(about | {"paired": paired if rows else None, "totals": run.totals, "difference": difference})
@@ -77,7 +76,10 @@ def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comp
 def _name(run: Run | AnyPath) -> str:
     if not isinstance(run, Run):
         return Path(run).resolve().name
-    return run.to_dict()["custom_scheduler"] or called(run.scenario.schedule)
+    schedule = run.scenario.schedule
+    return record_of(run).settings.custom_scheduler or (
+        called(schedule) if traits(schedule).reserves else schedule.scheduler
+    )
 
 
 def _distinct(names: list[str]) -> list[str]:
@@ -92,7 +94,7 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
     """The difference of two ratios of means, with Student's interval on each trial's share of it."""
     if ours.value is None or theirs.value is None:
         return None, None
-    difference, shares = ours.value - theirs.value, [_influence(ours), _influence(theirs)]
+    difference, shares = ours.value - theirs.value, [ours.influence, theirs.influence]
     fewest = min(map(len, shares))
     independent = min(ours.independent or fewest, theirs.independent or fewest)  # fewer, where trials replay one log
     if independent < 2 or (ours.steady and theirs.steady):
@@ -102,7 +104,3 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
         variance -= 2 * np.cov(shares[0][:fewest], shares[1][:fewest])[0, 1] / max(map(len, shares))
     reach = float(special.stdtrit(independent - 1, 0.975)) * math.sqrt(max(variance, 0.0) * fewest / independent)
     return difference, [difference - reach, difference + reach]
-
-
-def _influence(ratio: Ratio) -> Samples:
-    return (ratio.top - (ratio.value or 0.0) * ratio.bottom) / ratio.bottom.mean()

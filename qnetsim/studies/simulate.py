@@ -7,6 +7,7 @@ from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
+from qnetsim.records.record import Record
 from qnetsim.records.run import Run
 from qnetsim.records.settings import Settings, versions
 from qnetsim.records.trials import summarise, trial_table
@@ -64,9 +65,8 @@ def simulate(
         zip(jobs, run_jobs(list(jobs.values()), chosen.trials, engines, workers, progress=progress), strict=True)
     )
     settings = Settings(chosen.seed, chosen.trials, engine, traced, _name_of(policy), versions(), _name_of(own))
-    run = Run(plan, trial_table(jobs, outcomes), summarise(plan, jobs, outcomes), settings, policy, scheduler=own)
-    run._jobs = jobs
-    return run
+    table, sessions = trial_table(jobs, outcomes), summarise(plan, jobs, outcomes)
+    return Run(Record(plan, table, sessions, settings, policy, own, jobs=jobs, workers=workers))
 
 
 def _name_of(code: object) -> str | None:

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
-from helpers import SIGMAS, demand, on_demand, planned, plausible, random_traffic
+from helpers import ALPHA, SIGMAS, demand, on_demand, planned, plausible, random_traffic
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import qnetsim as qn
+from qnetsim.records.intervals import binomial_interval, mean_interval, share_interval
+from qnetsim.records.run import record_of
 
 EXPONENTIAL = {"rate": 2, "links": 1, "min_separation": 0.25, "instances": 10, "service_error": 1e-9}
 
@@ -36,11 +39,12 @@ def test_no_schedule_beats_the_lower_bound_and_the_totals_follow_from_the_trials
 
 
 def test_the_totals_intervals_cover_their_closed_forms():
-    plan, covered = on_demand(EXPONENTIAL | {"name": "a", "arrival": 3}, demand(2, arrival=3, expiry=4)), np.zeros(4)
+    plan, covered = on_demand(EXPONENTIAL | {"name": "a", "arrival": 3}, demand(2, arrival=3, expiry=4)), np.zeros(5)
     span = 5 + 9 * 0.25
     truth = {"last_finish": 3 + span, "mean_response_time": span, "throughput": 10 / span, "utilisation": 5 / span}
+    truth["p95_response_time"] = stats.gamma.ppf(0.95, 10, scale=0.5) + 9 * 0.25
     for seed in range(60):
-        totals = qn.simulate(plan, trials=60, seed=seed, trace=0, workers=1).totals
+        totals = qn.simulate(plan, trials=400, seed=seed, trace=0, workers=1).totals
         covered += [totals[f"{key}_ci"][0] <= value <= totals[f"{key}_ci"][1] for key, value in truth.items()]
     assert all(plausible(count, 60, 0.95) for count in covered)
     assert (totals["admitted_share"], totals["admitted_share_ci"], totals["completed_share"]) == (0.5, None, 0.5)
@@ -55,3 +59,60 @@ def test_the_completed_share_of_one_admitted_session_has_that_sessions_interval(
 def test_a_run_that_admits_nothing_has_no_times():
     totals = qn.simulate(planned(demand(2, expiry=1)), trials=3).totals
     assert (totals["completed_share"], totals["last_finish"], totals["throughput"]) == (0, None, None)
+
+
+@pytest.mark.parametrize("hits", [0, 1, 17, 40])
+def test_the_interval_of_a_share_is_exact_for_all_or_nothing(hits):
+    assert share_interval(1.0 * (np.arange(40) < hits)) == pytest.approx(binomial_interval(hits, 40))
+
+
+def test_the_interval_of_a_share_approaches_students():
+    shares = np.random.default_rng(1).beta(3, 2, 20_000)
+    assert np.ptp(share_interval(shares)) == pytest.approx(np.ptp(mean_interval(shares)), rel=0.05)
+
+
+def test_the_completed_share_is_covered_when_sessions_fail_together():
+    keys = {"rate": 5, "rate_uncertainty": 0.3, "links": 1, "min_separation": 0.1, "instances": 10}
+    plan = on_demand(*(keys | {"name": k, "arrival": 100 * k, "service_error": 0.01} for k in range(12)))
+    gamma, packets = stats.gamma(0.3**-2, scale=0.3**2), stats.gamma(10, scale=0.2)
+    truth = gamma.expect(lambda factor: packets.cdf(factor * (plan.admitted[0].end - 9 * 0.1)))
+    intervals = [
+        qn.simulate(plan, trials=100, seed=seed, workers=1).totals["completed_share_ci"] for seed in range(150)
+    ]
+    covered = sum(low <= truth <= high for low, high in intervals)
+    assert stats.binomtest(covered, 150, 0.95, alternative="less").pvalue > ALPHA
+
+
+@pytest.mark.parametrize("scheduler", ["timetable", "on_demand"])
+def test_under_deadlines_the_baseline_is_what_arqon_achieves(scheduler):
+    scenario = qn.example("traffic")
+    scenario = scenario.replace(workload=scenario.workload.replace(demands=6, interarrival=10))
+    plan = qn.plan(scenario, scheduler=scheduler)
+    run, arqon = (
+        qn.simulate(p, trials=3) for p in (plan, qn.plan(scenario, scheduler="timetable", strategy="conservative"))
+    )
+    assert run.baseline_totals == arqon.totals
+    assert run.baseline_totals["completed_share"] < run.totals["completed_share"]
+    assert plan.totals["baseline_last_end"] is None
+    late = [p.name for p in plan.admitted if p.baseline.end > p.session.expiry]
+    assert late and run.summary.baseline_service_probability[late].isna().all()
+    assert qn.load_run(run.save("run")).baseline_totals == arqon.totals
+
+
+def test_arqons_totals_are_absent_under_a_path_model_of_ones_own():
+    plan = qn.plan(qn.example("traffic"), path_model=lambda hops, swap: (8.0, 0.9))
+    run = qn.simulate(plan, trials=1, scheduler=qn.Scheduler())
+    assert set(run.baseline_totals.values()) == {None}
+
+
+def test_the_busiest_node_counts_its_locc_and_agrees_with_the_trace():
+    star = {"link_rate": 10, "link": [{"nodes": ["hub", leaf]} for leaf in "abcde"]}
+    keys = {"links": 1, "min_separation": 0.4, "instances": 40, "service_error": 1e-6}
+    plan = on_demand(*(keys | {"name": ends, "nodes": list(ends)} for ends in ("ab", "ac", "de")), network=star)
+    run = qn.simulate(plan, trials=1)
+    pgas = run.pgas(node="a")
+    busy = (pgas.end - pgas.start).sum() + 80 * 0.4
+    assert (plan.totals["busiest_node"], run.totals["busiest_node"]) == ("a", "a")
+    assert plan.totals["busiest_node_load"] == pytest.approx(80 * 0.5 / plan.totals["last_end"])
+    assert run.totals["busiest_node_load"] == pytest.approx(min(busy / run.totals["last_finish"], 1))
+    assert record_of(run).loads.nodes["hub"] == pytest.approx(run.totals["utilisation"])

@@ -1,0 +1,172 @@
+"""All that is known of a run. ``Run`` is its public face; the rest of qnetsim works with this."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qnetsim import limits
+from qnetsim.errors import InputError
+from qnetsim.planning.result import Plan
+from qnetsim.planning.totals import Loads
+from qnetsim.progress import progress_bar
+from qnetsim.records import files
+from qnetsim.records.arqon import arqon_totals, baseline_is_arqons
+from qnetsim.records.cross_check import checked_sessions, mismatch
+from qnetsim.records.lateness import Outcomes
+from qnetsim.records.parquet import event_writer
+from qnetsim.records.settings import Settings
+from qnetsim.records.totals import Measured
+from qnetsim.records.trace import Trace
+from qnetsim.records.trials import OUTCOME_COLUMNS
+from qnetsim.scenario import fields
+from qnetsim.simulation.job import Job, make_job
+from qnetsim.simulation.model.policies import Policy
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.version import FORMAT, __version__
+
+
+class Stored(NamedTuple):
+    """What came from a run folder. Version 0.1 did not count its ``event_rows``."""
+
+    events: Path
+    identity: tuple[int, int, int] | None
+    event_rows: int | None
+    totals: dict[str, Any]
+
+
+def identity(path: Path) -> tuple[int, int, int] | None:
+    """It changes when the file is moved or replaced."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@dataclass(eq=False)
+class Record:
+    """``policy`` and ``scheduler`` are the user's own code, if the run had any and it is at hand."""
+
+    plan: Plan
+    trials: pd.DataFrame
+    sessions: list[dict[str, Any]]
+    settings: Settings
+    policy: Policy | None = None
+    scheduler: Scheduler | None = None
+    stored: Stored | None = None
+    jobs: dict[str, Job] = field(default_factory=dict)
+    workers: int | None = None
+    _replayed: Trace | None = None
+
+    def job(self, schedule: str = "planned") -> Job:
+        if schedule not in self.jobs:
+            # The sessions of a run do not depend on which scheduler of the user's it had, only on there being one.
+            scheduler = self.scheduler or (Scheduler() if self.settings.custom_scheduler else None)
+            self.jobs[schedule] = make_job(self.plan, schedule, self.settings.seed, self.policy, scheduler)
+        return self.jobs[schedule]
+
+    def measured(self, schedule: str = "planned") -> Measured:
+        rows = self.trials[self.trials.schedule == schedule]
+        return Measured(self.plan.scenario, self.job(schedule), rows, self.settings.trials)
+
+    @cached_property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self.job(), self.trials, self.settings.trials)
+
+    @cached_property
+    def loads(self) -> Loads:
+        """How busy the run kept each node and link."""
+        return self.measured().loads()
+
+    @cached_property
+    def totals(self) -> dict[str, Any]:
+        """A folder's figures stand as they were stored. Those that it lacks follow from its trials."""
+        return self.measured().totals() | (self.stored.totals.get("totals", {}) if self.stored else {})
+
+    @cached_property
+    def baseline_totals(self) -> dict[str, Any]:
+        stored = self.stored.totals.get("baseline_totals", {}) if self.stored else {}
+        if baseline_is_arqons(self.plan, self.job()):
+            return self.measured("baseline").totals() | stored
+        if self.stored:
+            return dict.fromkeys(self.totals) | stored
+        return arqon_totals(self.plan, self.settings, self.workers) or dict.fromkeys(self.totals)
+
+    def summary(self) -> dict[str, Any]:
+        figures = {"sessions": self.sessions, "totals": self.totals, "baseline_totals": self.baseline_totals}
+        return {"format": FORMAT, "version": __version__, **vars(self.settings), **figures}
+
+    @property
+    def missing_code(self) -> str | None:
+        """ "policy" or "scheduler", if the run used one of the user's and was loaded without it."""
+        if self.settings.custom_policy and not self.policy:
+            return "policy"
+        return "scheduler" if self.settings.custom_scheduler and not self.scheduler else None
+
+    @property
+    def stored_events(self) -> Path | None:
+        """The events file that the run was loaded with, unless it has since been moved or replaced."""
+        return self.stored.events if self.stored and identity(self.stored.events) == self.stored.identity else None
+
+    def trial_number(self, trial: object) -> int:
+        if isinstance(trial, str) and fields.word(trial) == "worst":
+            return self.outcomes.worst_trial()
+        return fields.argument("trial", trial, fields.count(least=0, most=self.settings.trials - 1))
+
+    def trace(self, trial: object) -> Trace:
+        """One trial's trace: the stored one, or a replay that lasts until the next is asked for."""
+        number = self.trial_number(trial)
+        if number < self.settings.traced and self.stored and (path := self.stored_events):
+            trace = Trace(path, number, self.plan, self.job(), replayed=False)
+            if self.stored.event_rows is None:
+                checked_sessions(self.trials, trace)
+            return trace
+        if self._replayed is None or self._replayed.trial != number:
+            self._replayed = None
+            with files.writing(Path(tempfile.gettempdir())):
+                self.replay([number], self._scratch, progress=True)
+            self._replayed = Trace(self._scratch, number, self.plan, self.job(), replayed=True)
+        return self._replayed
+
+    @cached_property
+    def _scratch(self) -> Path:
+        folder = tempfile.mkdtemp(prefix="qnetsim-")
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return Path(folder, "events.parquet")
+
+    def replay(self, trials: Iterable[int], path: Path, *, progress: bool) -> int:
+        """Trace trials in SimPy, hold each against its rows of ``trials``, and return the number of events."""
+        from qnetsim.simulation.model.trial import run_trial  # reading a stored trace needs no compiler
+
+        if kind := self.missing_code:
+            raise InputError(
+                f"this run used the {kind} {getattr(self.settings, f'custom_{kind}')!r}, so a trial that was not "
+                f"traced can only be replayed from Python, with load_run(folder, {kind}=...)"
+            )
+        job, numbers = self.job(), list(trials)
+        limits.TRACE_ROWS.check(job.events * len(numbers))
+        wanted = self.trials[(self.trials.schedule == "planned") & self.trials.trial.isin(numbers)]
+        expected = wanted.sort_values("trial", kind="stable")[OUTCOME_COLUMNS].to_numpy(float)
+
+        def sink(trial: int, rows: Any) -> None:
+            writer.add(trial, rows)
+            advance(len(rows))
+
+        with (
+            event_writer(path, job) as writer,
+            progress_bar("Tracing", job.events * len(numbers), show=progress) as advance,
+        ):
+            for index, trial in enumerate(numbers):
+                stored = expected[index * len(job.sessions) : (index + 1) * len(job.sessions)]
+                found = np.array(run_trial(job, trial, partial(sink, trial)), float).reshape(-1, len(OUTCOME_COLUMNS))
+                if not np.array_equal(found, stored, equal_nan=True):
+                    raise mismatch(trial)
+        return writer.total
