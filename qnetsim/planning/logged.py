@@ -45,7 +45,7 @@ def fitted_link(session: Session) -> tuple[float, float, list[str]]:
         )
     if rate > log.rate * (1 + _SIGMAS * max(uncertainty, len(log.times) ** -0.5)):
         notes.append(f"It is planned for {rate:.4g} Hz, but its link_log, which is simulated, has {log.rate:.4g} Hz.")
-    notes += _too_short(session, log, found, _length(session, rate, uncertainty))
+    notes += _pauses(log) + _too_short(session, log, found, _length(session, rate, uncertainty))
     notes += _not_poisson(session, log) + _outage(log, found.over, uncertainty)
     return rate, uncertainty, notes
 
@@ -73,6 +73,15 @@ def _length(session: Session, rate: float, uncertainty: float) -> float:
         shape = uncertainty**-2
         rate *= min(float(special.gammaincinv(shape, session.service_error)) / shape, 1.0)
     return session.instances * (law_for(session, max(rate, 1e-12)).mean + session.min_separation)
+
+
+def _pauses(log: EventLog) -> list[str]:
+    if log.up_share == 1:
+        return []
+    return [
+        f"Its times, and any expiry, count only the time that the link is up, which was {100 * log.up_share:.3g}% of "
+        f"its link_log. With such pauses it takes about {1 / log.up_share:.3g} times as long by the clock."
+    ]
 
 
 def _too_short(session: Session, log: EventLog, found: Drift, length: float) -> list[str]:

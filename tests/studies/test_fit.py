@@ -15,7 +15,8 @@ from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.planning.logged import fitted_link
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.source import LinkLog
-from qnetsim.views.tables.fit import scenario_lines
+from qnetsim.views.tables.cells import duration, percent
+from qnetsim.views.tables.fit import log_notes, scenario_lines
 
 
 def drifting(rng, stretches, spread, *, rate=2.0, over=100.0):
@@ -178,3 +179,17 @@ def test_gaps_within_a_tick_are_not_drawn_as_measured():
     for log, coarse in ((times, False), (np.floor(times), True)):
         labels = qn.plot_fit(qn.fit(log), figure=Figure()).axes[1].get_legend().get_texts()
         assert any("within the 1 s tick" in label.get_text() for label in labels) == coarse
+
+
+def test_a_plan_says_how_its_log_was_read_and_that_its_ends_leave_out_the_pauses():
+    passes = np.concatenate([start + np.linspace(0, 100, 201) for start in (0, 1450, 2900)])  # up for 300 s of 3,000
+    np.savetxt("passes.csv", 1000 * passes, header="time (ms)")
+    log = {"file": "passes.csv", "pause": "1 min"}
+    plan = qn.plan(qn.Scenario(sessions=[session(log, name=name, instances=5) for name in "ab"]))
+    read, ends = log_notes(plan)
+    assert read == "passes.csv: times from column 1 ('time (ms)'), in ms."
+    assert f"up, {percent(0.1)} of passes.csv" in ends and duration(10 * plan.totals["last_end"]) in ends
+    assert sum("up, which was 10% of" in warning for warning in plan.warnings) == 2
+    stored = qn.load_run(qn.simulate(plan, trials=1, trace=0, engine="simpy").save("run"))
+    assert percent(0.1) in log_notes(stored.plan)[1]
+    assert log_notes(qn.plan(qn.example("d2"))) == []

@@ -33,6 +33,7 @@ class EventLog:
     notes: tuple[str, ...] = ()
     source: str = ""
     tick: float = 0.0  # the step of a coarse clock, if events were placed at random in it
+    up_share: float = 1.0  # of the time within runs, what ``pause`` left
 
     def __post_init__(self) -> None:
         times = np.ascontiguousarray(self.times, dtype=np.float64).view()
@@ -63,7 +64,11 @@ class EventLog:
     def details(self) -> dict[str, Any]:
         """All but the times, as plain data."""
         details = {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
-        return details | ({"tick": self.tick} if self.tick else {})
+        if self.tick:
+            details["tick"] = self.tick
+        if self.up_share < 1:
+            details["up_share"] = self.up_share
+        return details
 
     def to_dict(self) -> dict[str, Any]:
         return {"times": self.times.tolist(), **self.details()}

@@ -34,9 +34,9 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     if dropped := int(copies.sum()):
         times, runs = times[~copies], None if runs is None else runs[~copies]
     gaps, live = _gaps_in_order(times, runs, notes)
-    if pause is not None:
-        paused = live & (gaps > pause)
-        live &= ~paused
+    paused = live & (gaps > (pause or math.inf))
+    live &= ~paused
+    down_time = float(gaps[paused].sum())
     gaps, live, repeats, about_clock, tick = settle_repeats(gaps, live)
     if dropped := dropped + repeats:
         notes.append(f"{counted(dropped, 'row')} only repeated another's time, and did not count.")
@@ -50,7 +50,7 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     if len(gaps) > _LARGEST * live_time:
         raise InputError(f"its rate is over {_LARGEST:g} Hz; check the unit of its times")
     rate = len(gaps) / live_time
-    if pause is not None and paused.any() and rate * pause * math.exp(-rate * pause) > _NOTABLE:
+    if pause and down_time and rate * pause * math.exp(-rate * pause) > _NOTABLE:
         notes.append(
             f"A pause of {format_time(pause)} is only {rate * pause:.1f} mean gaps, so ordinary gaps were cut out too "
             "and the rate is too high; choose a longer one."
@@ -60,7 +60,9 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
             "The runs are short, and the time before each one's first event and after its last is not known. "
             f"If they ended by the clock, the rate is about {pieces / len(gaps):.0%} too high."
         )
-    return EventLog(axis[:-1], live_time, pieces, tuple(notes), source, tick)
+    return EventLog(
+        axis[:-1], live_time, pieces, tuple(notes), source, tick, float(live_time / (live_time + down_time))
+    )
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,8 +1,10 @@
-"""A fit's tables, and its lines for a scenario."""
+"""A fit's tables, its lines for a scenario, and what a plan says of its logs."""
 
 import json
+from pathlib import Path
 from typing import Any
 
+from qnetsim.planning.result import Plan
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.views.tables.cells import Row, Table, by_columns, duration, percent
 
@@ -50,6 +52,28 @@ def scenario_lines(fit: Row, source: LinkLog) -> list[str]:
         "# Or, to fit at each session's own length and simulate the measured times (the path is from the scenario):",
         f"# link_log = {f'{{ {log} }}' if len(keys) > 1 else _toml(keys['file'])}",
     ]
+
+
+def log_notes(plan: Plan) -> list[str]:
+    """For each log that a plan rests on, how it was read, and what its ends leave out. They may hold users' text."""
+    ends = {planned.name: planned.end for planned in plan.admitted}
+    users: dict[LinkLog, list[str]] = {}
+    for session in plan.scenario.sessions:
+        if session.link_log:
+            users.setdefault(session.link_log, []).append(session.name)
+    lines = []
+    for source, names in users.items():
+        log = source.events
+        name = Path(source.file).name if source.file else f"The log of {names[0]}"
+        if log.source:
+            lines.append(f"{name}: times from {log.source}.")
+        if log.up_share < 1:
+            last = max(ends.get(user) or 0.0 for user in names)
+            by_clock = f": {duration(last)} is about {duration(last / log.up_share)} by the clock" if last else ""
+            lines.append(f"Ends count only the time that the link is up, {percent(log.up_share)} of {name}{by_clock}.")
+        elif log.runs > 1:
+            lines.append(f"Ends leave out breaks such as those between the {log.runs:,} runs of {name}.")
+    return lines
 
 
 def _verdict(fit: Row) -> str:
