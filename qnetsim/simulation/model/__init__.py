@@ -1,10 +1,11 @@
 """The SimPy model. Read it in this order:
 
-- ``scheduler``: what any scheduler is told. ``timetable`` and ``on_demand`` are the built-in ones.
-- ``controller``: what a scheduler can see and do, and the life of a PGA.
+- ``scheduler``: what any scheduler is told. ``timetable`` and ``on_demand`` are built-in ones.
+- ``controller`` and ``state``: what a scheduler can do and see.
+- ``network``: the life of a session, and of a PGA.
 - ``link_generator``: links arrive during a PGA, until they make a packet.
 - ``end_node``: keeps the links of the window, and does the LOCC after a packet.
 - ``trial``: puts them together.
 
-``clock`` keeps rounding, and ``recorder`` the trace's encoding, out of that story.
+``clock`` keeps rounding out of that story, ``ledger`` and ``occupancy`` the bookkeeping, and ``recorder`` the trace.
 """

@@ -34,6 +34,8 @@ class Clock(simpy.Environment):
     """Beside SimPy's events, its queue holds plain calls, for steps that never wait. Run it with ``run_out``."""
 
     _queue: list[Any]
+    now = 0.0  # a plain attribute, since it is read at every step. SimPy's own ``_now`` is the same number
+    _now = property(lambda clock: clock.now, lambda clock, time: setattr(clock, "now", float(time)))
 
     def signal(self) -> Signal:
         signal = Signal()
@@ -57,8 +59,8 @@ class Clock(simpy.Environment):
         Returns the latest time at which a link is sure to come before that.
         """
         early = end * EARLY
-        if early < self._now:
-            early = self._now
+        if early < self.now:
+            early = self.now
         heappush(self._queue, (early, PGA_ENDS, order, next(self._eid), self._approach, (end, order, action, subject)))
         return early
 
@@ -66,9 +68,9 @@ class Clock(simpy.Environment):
         end, order, action, subject = ending
         following = self._queue[0] if self._queue else (math.inf, PGA_STARTS)
         if following[0] > end:
-            self._now = end
+            self.now = end
         elif following[1] >= PGA_ENDS:
-            self._now = following[0]
+            self.now = following[0]
         else:  # a link or the end of some LOCC goes first
             return self.call(following[0], PGA_ENDS, order, self._approach, ending)
         return action(subject)
@@ -78,7 +80,7 @@ class Clock(simpy.Environment):
         queue = self._queue
         while queue:
             entry = heappop(queue)
-            self._now = entry[0]
+            self.now = entry[0]
             if len(entry) > 4:
                 entry[4](entry[5])
                 continue

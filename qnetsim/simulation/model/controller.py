@@ -6,6 +6,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from qnetsim.errors import InputError
+from qnetsim.simulation.model.ledger import Attempt, Client
 from qnetsim.simulation.model.state import Pga, SessionState
 
 if TYPE_CHECKING:
@@ -13,6 +14,12 @@ if TYPE_CHECKING:
 
 _ROUNDING = 1 - 1e-9  # a time this close before the present is the present
 _NUMBER = float, Real
+
+
+def _client(session: object) -> Client:
+    if not isinstance(session, Client):
+        raise InputError(f"scheduler: expected one of control.sessions, not {session!r}")
+    return session
 
 
 class Controller:
@@ -37,11 +44,13 @@ class Controller:
 
     def can_start(self, session: SessionState) -> bool:
         """Whether it is unfinished, no PGA holds any of its route now, and both of its end nodes are free."""
-        return bool(self.ready([session])) and not session.finished
+        return not session.finished and self._occupancy.is_free(_client(session))
 
     def ready(self, sessions: Iterable[SessionState] | None = None) -> list[SessionState]:
         """Those of the unfinished sessions that could start now. They may conflict with each other."""
-        return self._occupancy.free(self._network.present if sessions is None else sessions)
+        among: Any = sessions
+        ready: list[Any] = self._occupancy.free() if sessions is None else self._occupancy.free_among(among)
+        return ready
 
     def start_pga(self, session: SessionState, *, at: float | None = None, duration: float | None = None) -> Pga:
         """Give a session its route now or ``at`` a later time, for ``duration`` or else until its packet.
@@ -49,32 +58,30 @@ class Controller:
         A PGA of fixed duration holds the route to its end, unless you cut it. It is dropped if its
         session finishes before it starts. Two PGAs that hold a node at once are an error.
         """
-        if not isinstance(session, SessionState):
-            raise InputError(f"scheduler: start_pga takes one of control.sessions, not {session!r}")
         if duration is not None and not (isinstance(duration, _NUMBER) and duration > 0):
             raise InputError(f"scheduler: a PGA's duration must be a positive number of seconds, not {duration!r}")
-        return self._network.book(session, self._time(at), math.inf if duration is None else float(duration))
+        return self._network.book(_client(session), self._time(at), math.inf if duration is None else float(duration))
 
     def cut(self, pga: Pga) -> None:
         """End a PGA now, or drop one that has not started. Its links are lost, but a packet that it made counts."""
-        if not isinstance(pga, Pga):
+        if not isinstance(pga, Attempt):
             raise InputError(f"scheduler: cut takes a PGA, from start_pga or session.pga, not {pga!r}")
         self._network.cut(pga)
 
     def refuse(self, session: SessionState) -> None:
         """Turn a demand away. It does not count as admitted."""
-        self._network.stop(session, refused=True)
+        self._network.stop(_client(session), refused=True)
 
     def give_up(self, session: SessionState, *, at: float | None = None) -> None:
         """Let an admitted session fall short, now or ``at`` a later time if it is not complete by then."""
-        self._network.stop_at(session, self._time(at))
+        self._network.stop_at(_client(session), self._time(at))
 
     def wake_at(self, time: float, note: Any = None) -> None:
         """Have ``on_wake`` called with this ``note``, and then ``decide``."""
         self._network.wake_at(self._time(time), note)
 
     def _time(self, time: float | None) -> float:
-        now = self._clock._now
+        now = self._clock.now
         if type(time) is float and now < time < math.inf:
             return time
         if time is None:

@@ -4,7 +4,7 @@ from functools import partial
 
 from qnetsim.simulation.job import SessionSpec
 from qnetsim.simulation.links.link import Floats
-from qnetsim.simulation.model.state import Pga
+from qnetsim.simulation.model.ledger import Attempt
 from qnetsim.simulation.rounding import locc_allowance
 from qnetsim.simulation.stream import gaps_of, stream_key, uniform
 
@@ -18,7 +18,7 @@ class Draws:
         self._uniform = partial(uniform, seed, trial, key)
         self._period, (self._shortest, self._spread) = spec.link.period, spec.locc
 
-    def locc_end(self, pga: Pga, offset: float) -> float:
+    def locc_end(self, pga: Attempt, offset: float) -> float:
         """When the LOCC ends for a packet that came ``offset`` seconds into its PGA."""
         busy = self._shortest + self._spread * self._uniform(pga.number) if self._spread else self._shortest
         factor, lead = locc_allowance(self._period, pga.duration)

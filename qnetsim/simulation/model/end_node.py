@@ -7,8 +7,8 @@ import simpy
 
 from qnetsim.simulation import events
 from qnetsim.simulation.model.clock import LOCC_ENDS, Clock, Process
+from qnetsim.simulation.model.ledger import Attempt
 from qnetsim.simulation.model.recorder import Recorder
-from qnetsim.simulation.model.state import Pga
 
 
 class EndNode:
@@ -16,7 +16,7 @@ class EndNode:
         self, clock: Clock, record: Recorder, index: int, name: str, freed: Callable[["EndNode"], None]
     ) -> None:
         self.clock, self.record, self.index, self.name, self._freed = clock, record, index, name, freed
-        self.busy_with: Pga | None = None
+        self.busy_with: Attempt | None = None
         self.busy_until = 0.0
         self._memory: deque[float] = deque()
         self._window, self._links = 0.0, 0
@@ -45,20 +45,20 @@ class EndNode:
             memory.popleft()
         return len(memory) >= self._links
 
-    def consume(self, pga: Pga, until: float) -> None:
+    def consume(self, pga: Attempt, until: float) -> None:
         """Begin the LOCC for a PGA's packet."""
-        now = self.clock._now
+        now = self.clock.now
         self.busy_with, self.busy_until = pga, until if until > now else now
         self.record.pga(events.LOCC_START, pga, self.index)
         self._packet.send(pga)
 
-    def discard(self, pga: Pga) -> None:
+    def discard(self, pga: Attempt) -> None:
         """Give up the instance in progress."""
         self._process.interrupt()
         self.busy_until = self.clock.now
         self._stop(events.PREEMPT, pga)
 
-    def _stop(self, event: int, pga: Pga) -> None:
+    def _stop(self, event: int, pga: Attempt) -> None:
         self.busy_with = None
         self.record.pga(event, pga, self.index)
         self._freed(self)

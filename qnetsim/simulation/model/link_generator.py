@@ -7,13 +7,13 @@ import simpy
 from qnetsim.simulation import events
 from qnetsim.simulation.model.clock import LINK_ARRIVES, Clock, Process
 from qnetsim.simulation.model.draws import Draws
+from qnetsim.simulation.model.ledger import Attempt, Client
 from qnetsim.simulation.model.recorder import Recorder
-from qnetsim.simulation.model.state import Pga, SessionState
 
 
 class LinkGenerator:
     def __init__(
-        self, clock: Clock, record: Recorder, session: SessionState, draws: Draws, deliver: Callable[[Pga, float], None]
+        self, clock: Clock, record: Recorder, session: Client, draws: Draws, deliver: Callable[[Attempt, float], None]
     ) -> None:
         self.clock, self.record, self.session, self.draws, self._deliver = clock, record, session, draws, deliver
         self._generating = False
@@ -21,8 +21,8 @@ class LinkGenerator:
         self._process = clock.process(self._generate())
 
     def _generate(self) -> Process:
-        first, second = self.session._nodes
-        window, links = self.session._spec.link.window, self.session.demand.links
+        first, second = self.session.end_nodes
+        window, links = self.session.spec.link.window, self.session.demand.links
         at, record = self.clock.at, self.record.pga
         while True:
             pga, joined, latest = yield self.pga_begins

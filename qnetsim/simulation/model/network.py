@@ -14,12 +14,12 @@ from qnetsim.simulation.model.clock import Clock
 from qnetsim.simulation.model.controller import Controller
 from qnetsim.simulation.model.draws import Draws
 from qnetsim.simulation.model.end_node import EndNode
+from qnetsim.simulation.model.ledger import Attempt, Client
 from qnetsim.simulation.model.link_generator import LinkGenerator
 from qnetsim.simulation.model.occupancy import Occupancy
 from qnetsim.simulation.model.policies import Policy, join_late
 from qnetsim.simulation.model.recorder import Recorder
 from qnetsim.simulation.model.scheduler import Scheduler, overrides
-from qnetsim.simulation.model.state import Pga, SessionState
 from qnetsim.simulation.model.watchdog import Watchdog
 
 
@@ -30,75 +30,77 @@ class Network:
         self.clock, self.record, self.scheduler, self.policy = clock, record, scheduler, policy
         self.control_delay = job.control_delay
         nodes = {name: EndNode(clock, record, i, name, self._node_freed) for i, name in enumerate(job.node_names)}
-        self.sessions = [SessionState(i, s, (nodes[s.nodes[0]], nodes[s.nodes[1]])) for i, s in enumerate(job.sessions)]
-        self.generators = [LinkGenerator(clock, record, s, draws[s._index], self._deliver) for s in self.sessions]
-        self.present: dict[SessionState, None] = {}
-        self.occupancy = Occupancy(self.sessions, len(nodes))
+        self.sessions = [Client(i, s, (nodes[s.nodes[0]], nodes[s.nodes[1]])) for i, s in enumerate(job.sessions)]
+        self.generators = [LinkGenerator(clock, record, s, draws[s.index], self._deliver) for s in self.sessions]
+        self.present: dict[Client, None] = {}
+        self.occupancy = Occupancy(self.sessions)
         self.control = Controller(self)
         self.watchdog = None if isinstance(job.scheduler, str) else Watchdog(clock, self.present)
         self._unfinished, self._announces = len(self.sessions), bool(job.decisions)
         self._decision_due = not overrides(scheduler, "decide")  # one that never decides is never asked
         self._listens = overrides(scheduler, "decide", "on_packet", "on_pga_end", "on_node_free")
         for session in self.sessions:
-            clock.call(session._spec.decided, when.DEMAND_ARRIVES, session._index, self._arrive, session)
+            clock.call(session.spec.decided, when.DEMAND_ARRIVES, session.index, self._arrive, session)
 
     # A session's life
 
-    def _arrive(self, session: SessionState) -> None:
+    def _arrive(self, session: Client) -> None:
         self.present[session] = None
+        self.occupancy.arrive_or_leave(session)
         if self.watchdog:
             self.watchdog.progress()
         self.scheduler.on_arrival(self.control, session)
         if self._announces and not session.finished:
-            self.record.session(events.SESSION_ADMITTED, session._index)
-        if session._spec.deadline < math.inf:
-            self.stop_at(session, max(session._spec.deadline, self.clock.now))
+            self.record.session(events.SESSION_ADMITTED, session.index)
+        if session.spec.deadline < math.inf:
+            self.stop_at(session, max(session.spec.deadline, self.clock.now))
         self._changed()
 
-    def stop_at(self, session: SessionState, time: float) -> None:
-        self.clock.call(time, when.SESSION_ENDS, session._index, self.stop, session)
+    def stop_at(self, session: Client, time: float) -> None:
+        self.clock.call(time, when.SESSION_ENDS, session.index, self.stop, session)
 
-    def stop(self, session: SessionState, refused: bool = False) -> None:
+    def stop(self, session: Client, refused: bool = False) -> None:
         """End a session that is not complete."""
         if not session.finished:
-            session.finished, session._admitted = True, not refused
+            session.finished, session.admitted = True, not refused
             if session.pga:
                 self.cut(session.pga)
-            self.record.session(events.SESSION_REFUSED if refused else events.SESSION_SHORT, session._index)
+            self.record.session(events.SESSION_REFUSED if refused else events.SESSION_SHORT, session.index)
             self._leave(session)
 
-    def _leave(self, session: SessionState) -> None:
-        session._stopped = self.clock.now
+    def _leave(self, session: Client) -> None:
+        session.stopped = self.clock.now
         del self.present[session]
+        self.occupancy.arrive_or_leave(session)
         self._unfinished -= 1
         self.scheduler.on_finish(self.control, session)
         self._changed()
 
     # A PGA's life
 
-    def book(self, session: SessionState, time: float, duration: float) -> Pga:
+    def book(self, session: Client, time: float, duration: float) -> Attempt:
         """The route is held from ``time``, and the PGA starts then or as soon as the control delay allows."""
-        now = self.clock._now
+        now = self.clock.now
         soonest = now + self.control_delay
-        pga = Pga(session, time, time if time > soonest else soonest, duration)
+        pga = Attempt(session, time, time if time > soonest else soonest, duration)
         if time == now:
             self._hold(pga)
         elif time < pga.start:
-            self.clock.call(time, when.PGA_STARTS, session._index, self._hold, pga)
-        self.clock.call(pga.start, when.PGA_STARTS, session._index, self._start, pga)
+            self.clock.call(time, when.PGA_STARTS, session.index, self._hold, pga)
+        self.clock.call(pga.start, when.PGA_STARTS, session.index, self._start, pga)
         return pga
 
-    def _hold(self, pga: Pga) -> None:
+    def _hold(self, pga: Attempt) -> None:
         session = pga.session
         if not (session.finished or pga.outcome):
-            self.occupancy.hold(pga, self.clock._now)
-            session.pga, pga.number = pga, session._pgas_used
-            if session._first_held is None:
-                session._first_held = pga._held_from
-            if pga._held_from < pga.start:
+            self.occupancy.hold(session, self.clock.now)
+            session.pga, pga.number = pga, session.pgas_used
+            if session.first_held is None:
+                session.first_held = pga.held_from
+            if pga.held_from < pga.start:
                 self.record.pga(events.PGA_GRANT, pga)
 
-    def _start(self, pga: Pga) -> None:
+    def _start(self, pga: Attempt) -> None:
         session = pga.session
         if session.finished or pga.outcome:
             return
@@ -107,34 +109,34 @@ class Network:
         if self.watchdog:
             self.watchdog.step()
         self.scheduler.on_pga_start(self.control, pga)
-        first, second = session._nodes
+        first, second = session.end_nodes
         joined = join_late(self.policy, pga) if (first.busy_with or second.busy_with) and not pga.outcome else 0.0
         if pga.outcome:  # the scheduler cut it on hearing of it
             return
-        session._pgas_used += 1
+        session.pgas_used += 1
         if joined < pga.duration:
             self.record.pga(events.PGA_START, pga)
             end = pga.start + pga.duration
-            latest = self.clock.call_at_end(end, session._index, self._end, pga) if end < math.inf else end
-            self.generators[session._index].pga_begins.send((pga, joined, latest))
+            latest = self.clock.call_at_end(end, session.index, self._end, pga) if end < math.inf else end
+            self.generators[session.index].pga_begins.send((pga, joined, latest))
         else:
             self.record.pga(events.PGA_SKIP, pga)
-            session._skipped += 1
+            session.skipped += 1
             self._release(pga, "skipped")
 
-    def _deliver(self, pga: Pga, offset: float) -> None:
+    def _deliver(self, pga: Attempt, offset: float) -> None:
         """The end nodes hold a packet, ``offset`` seconds into the PGA."""
         session = pga.session
         self.record.pga(events.PACKET, pga)
-        pga._made_packet, session._last_packet = True, (pga.number, offset)
+        pga.made_packet, session.last_packet = True, (pga.number, offset)
         session.packets += 1
         complete = session.finished = session.packets == session.instances
         if complete:
             self.record.pga(events.SESSION_COMPLETE, pga)
-        until = self.generators[session._index].draws.locc_end(pga, offset)
-        for node in session._nodes:
+        until = self.generators[session.index].draws.locc_end(pga, offset)
+        for node in session.end_nodes:
             node.consume(pga, until)
-        self.occupancy.set_busy(session)
+            self.occupancy.begin_or_end_locc(node.name)
         if self.watchdog:
             self.watchdog.progress()
         if self._listens:
@@ -146,27 +148,27 @@ class Network:
         if self._listens:
             self._changed()
 
-    def _end(self, pga: Pga) -> None:
+    def _end(self, pga: Attempt) -> None:
         if not pga.outcome:
             self.record.pga(events.PGA_END, pga)
-            self._release(pga, "packet" if pga._made_packet else "failed")
+            self._release(pga, "packet" if pga.made_packet else "failed")
 
-    def cut(self, pga: Pga) -> None:
+    def cut(self, pga: Attempt) -> None:
         session = pga.session
         if session.pga is not pga:
             pga.outcome = pga.outcome or "cut"
             return
-        if not pga._made_packet:
+        if not pga.made_packet:
             self.record.pga(events.PGA_CUT, pga)
-        if pga.number < session._pgas_used:  # it has started
-            self.generators[session._index].stop()
+        if pga.number < session.pgas_used:  # it has started
+            self.generators[session.index].stop()
             self.record.pga(events.PGA_END, pga)
-        self._release(pga, "packet" if pga._made_packet else "cut")
+        self._release(pga, "packet" if pga.made_packet else "cut")
 
-    def _release(self, pga: Pga, outcome: str) -> None:
+    def _release(self, pga: Attempt, outcome: str) -> None:
         pga.outcome, pga.session.pga = outcome, None
-        pga.session._link_time += self.clock._now - pga._held_from
-        self.occupancy.release(pga)
+        pga.session.link_time += self.clock.now - pga.held_from
+        self.occupancy.release(pga.session)
         if self._listens:
             self.scheduler.on_pga_end(self.control, pga)
             self._changed()
@@ -174,7 +176,7 @@ class Network:
     # Telling the scheduler
 
     def _node_freed(self, node: EndNode) -> None:
-        self.occupancy.set_free(node.index)
+        self.occupancy.begin_or_end_locc(node.name)
         if self._listens:
             self.scheduler.on_node_free(self.control, node.name)
             self._changed()
@@ -192,7 +194,7 @@ class Network:
     def _changed(self) -> None:
         if not self._decision_due:
             self._decision_due = True
-            self.clock.call(self.clock._now, when.SCHEDULER_DECIDES, 0, self._decide, None)
+            self.clock.call(self.clock.now, when.SCHEDULER_DECIDES, 0, self._decide, None)
 
     def _decide(self, _: None) -> None:
         self._decision_due = False

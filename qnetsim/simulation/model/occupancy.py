@@ -1,48 +1,70 @@
-"""Which routes are held and which end nodes are busy, as the bits of one number."""
+"""Which sessions could start a PGA now. A set of sessions is the bits of one number, in order of arrival."""
 
 from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import or_
 
 from qnetsim.errors import InputError
-from qnetsim.simulation.model.state import Pga, SessionState
+from qnetsim.planning.resources import ONE_LINK, Claim, users
+from qnetsim.simulation.model.ledger import Client
 
 _ROUNDING = 1 + 1e-9  # PGAs that overlap by less than this are back to back
 
 
+def _bits_by_name(claims: Sequence[Claim]) -> dict[str, int]:
+    return {name: sum(1 << place for place in places) for name, places in users(claims).items()}
+
+
 class Occupancy:
-    """End node k has bit k, and the resources have the bits after those."""
+    def __init__(self, sessions: Sequence[Client]) -> None:
+        self._sessions = ordered = sorted(sessions, key=lambda session: session.spec.decided)
+        self._bit = {session: 1 << place for place, session in enumerate(ordered)}
+        on_resource = _bits_by_name([session.resources for session in ordered])
+        self._conflicts = {session: reduce(or_, map(on_resource.__getitem__, session.resources)) for session in ordered}
+        # A session is kept waiting by either end node, so the two have a set each. Each node can then flip its own.
+        self._from, self._to = (_bits_by_name([[session.nodes[end]] for session in ordered]) for end in (0, 1))
+        self._present = self._held_up = self._first_busy = self._second_busy = 0
+        self._holders: dict[Client, int] = {}  # the sessions that hold their routes, and those in conflict with each
 
-    def __init__(self, sessions: Sequence[SessionState], nodes: int) -> None:
-        self._sessions, self._taken = sessions, 0
-        bit: dict[str, int] = {}
-        self._route = [sum(1 << nodes + bit.setdefault(name, len(bit)) for name in s.resources) for s in sessions]
-        self._ends = [sum(1 << node.index for node in s._nodes) for s in sessions]
-        self._needs = [route + ends for route, ends in zip(self._route, self._ends, strict=True)]
+    def arrive_or_leave(self, session: Client) -> None:
+        self._present ^= self._bit[session]
 
-    def free(self, sessions: Iterable[SessionState]) -> list[SessionState]:
-        taken, needs = self._taken, self._needs
-        return [session for session in sessions if not needs[session._index] & taken]
+    def begin_or_end_locc(self, node: str) -> None:
+        self._first_busy ^= self._from.get(node, 0)
+        self._second_busy ^= self._to.get(node, 0)
 
-    def hold(self, pga: Pga, now: float) -> None:
+    def hold(self, session: Client, now: float) -> None:
         """Raises an InputError for a double booking."""
-        route = self._route[pga.session._index]
-        if route & self._taken:
-            self._refuse_overlap(pga.session, now)
-        self._taken |= route
+        if self._bit[session] & self._held_up:
+            self._refuse_overlap(session, now)
+        self._holders[session] = conflicts = self._conflicts[session]
+        self._held_up |= conflicts
 
-    def release(self, pga: Pga) -> None:
-        self._taken &= ~self._route[pga.session._index]
+    def release(self, session: Client) -> None:
+        del self._holders[session]
+        self._held_up = reduce(or_, self._holders.values(), 0)
 
-    def set_busy(self, session: SessionState) -> None:
-        self._taken |= self._ends[session._index]
+    def is_free(self, session: Client) -> bool:
+        return not self._bit[session] & (self._held_up | self._first_busy | self._second_busy)
 
-    def set_free(self, node: int) -> None:
-        self._taken &= ~(1 << node)
+    def free_among(self, sessions: Iterable[Client]) -> list[Client]:
+        bit, blocked = self._bit, self._held_up | self._first_busy | self._second_busy
+        return [session for session in sessions if not bit[session] & blocked]
 
-    def _refuse_overlap(self, session: SessionState, now: float) -> None:
-        for other in self._sessions:
+    def free(self) -> list[Client]:
+        """Of those that have arrived and not left."""
+        found, bits = [], self._present & ~(self._held_up | self._first_busy | self._second_busy)
+        while bits:
+            lowest = bits & -bits
+            found.append(self._sessions[lowest.bit_length() - 1])
+            bits ^= lowest
+        return found
+
+    def _refuse_overlap(self, session: Client, now: float) -> None:
+        for other in self._holders:
             shared, pga = other.resources & session.resources, other.pga
             if pga and shared and (other is session or pga.start + pga.duration > now * _ROUNDING):
-                place = "the link" if "" in shared else f"node {min(shared)!r}"
+                place = "the link" if ONE_LINK in shared else f"node {min(shared)!r}"
                 raise InputError(
                     f"scheduler: double booking at {now:.9g} s: a PGA of {session.name!r} needs {place}, which a PGA "
                     f"of {other.name!r} still holds; check control.can_start, or cut that PGA first"

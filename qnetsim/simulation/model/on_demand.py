@@ -1,8 +1,11 @@
 """The on-demand scheduler: a session gets its route when it can use it, and keeps it until its packet."""
 
 import math
+from typing import cast
 
+from qnetsim.planning.resources import meet
 from qnetsim.simulation.model.controller import Controller
+from qnetsim.simulation.model.ledger import Client
 from qnetsim.simulation.model.scheduler import Scheduler
 from qnetsim.simulation.model.state import Pga, SessionState
 
@@ -33,7 +36,7 @@ class OnDemand(Scheduler):
     def _age(self, session: SessionState) -> tuple[float, float, int]:
         """When it asked. Of sessions that waited for the same node, the one whose turn is longest ago goes first."""
         since = self._ready_since[session]
-        return max(since, session.free_at), since, session._index
+        return max(since, session.free_at), since, cast(Client, session).index
 
     def on_arrival(self, control: Controller, session: SessionState) -> None:
         assert session.plan
@@ -58,7 +61,7 @@ class OnDemand(Scheduler):
 
     def _set_rank(self, session: SessionState, rank: float | None) -> None:
         before = self._rank.pop(session, _OVERDUE)
-        rivals = [other for other in self._rank if not other.resources.isdisjoint(session.resources)]
+        rivals = [other for other in self._rank if meet(other.resources, session.resources)]
         for other in rivals:
             self._outranked_by[other] += (rank is not None and rank < self._rank[other]) - (before < self._rank[other])
         if rank is not None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 from qnetsim.errors import InputError
 
 if TYPE_CHECKING:
-    from qnetsim.simulation.model.state import Pga
+    from qnetsim.simulation.model.ledger import Attempt
 
 Action = Literal["skip", "resume", "preempt"]
 
@@ -50,13 +50,13 @@ def preempt(conflict: Conflict) -> Action:
 BUILT_IN: dict[str, Policy] = {"skip": skip, "resume": resume, "preempt": preempt}
 
 
-def join_late(policy: Policy, pga: "Pga") -> float:
+def join_late(policy: Policy, pga: "Attempt") -> float:
     """Ask the policy about a PGA whose end nodes are busy, and return how far into it they join."""
     if policy is skip:  # the default needs no account of the conflict
         return pga.duration
     session, end = pga.session, pga.start + pga.duration
-    busy = {node.name: node.busy_with for node in session._nodes if node.busy_with}
-    left = session._spec.turns.pgas - pga.number - 1 if session._spec.turns else 0
+    busy = {node.name: node.busy_with for node in session.end_nodes if node.busy_with}
+    left = session.spec.turns.pgas - pga.number - 1 if session.spec.turns else 0
     tally = session.packets, session.instances, left
     action = policy(Conflict(session.name, pga.number, pga.start, end, session.free_at, tuple(busy), *tally))
     if not isinstance(action, str) or action not in BUILT_IN:
@@ -68,6 +68,6 @@ def join_late(policy: Policy, pga: "Pga") -> float:
         return pga.duration
     for other in earlier:
         other.session.packets -= 1
-        for node in other.session._nodes:
+        for node in other.session.end_nodes:
             node.discard(other)
     return 0.0

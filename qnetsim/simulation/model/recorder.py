@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from qnetsim.simulation.model.clock import Clock
 
 if TYPE_CHECKING:
-    from qnetsim.simulation.model.state import Pga
+    from qnetsim.simulation.model.ledger import Attempt
 
 Sink = Callable[[NDArray[np.float64]], None]
 
@@ -25,18 +25,18 @@ class Recorder:
         self._clock, self._sink = clock, sink
         self._rows: list[bytes] = []
 
-    def pga(self, event: int, pga: "Pga", node: int = _NONE) -> None:
+    def pga(self, event: int, pga: "Attempt", node: int = _NONE) -> None:
         """Something happens now in a PGA, or at a node because of it."""
         if self._sink:
             rows = self._rows
-            rows.append(_encode(self._clock._now, pga.session._index, node, pga.number, event))
+            rows.append(_encode(self._clock.now, pga.session.index, node, pga.number, event))
             if len(rows) >= _BATCH_ROWS:
                 self.flush()
 
     def session(self, event: int, index: int) -> None:
         """Something happens now to a whole session."""
         if self._sink:
-            self._rows.append(_encode(self._clock._now, index, _NONE, _NONE, event))
+            self._rows.append(_encode(self._clock.now, index, _NONE, _NONE, event))
 
     def flush(self) -> None:
         if self._sink and self._rows:

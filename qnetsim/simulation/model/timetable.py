@@ -1,6 +1,7 @@
 """The paper's scheduler: it plays back the plan's round robin, whatever happens."""
 
 from qnetsim.simulation.model.controller import Controller
+from qnetsim.simulation.model.ledger import Client
 from qnetsim.simulation.model.scheduler import Scheduler
 from qnetsim.simulation.model.state import Pga, SessionState
 
@@ -9,14 +10,14 @@ class Timetable(Scheduler):
     """PGA number k starts k cycles after the first. After the last, the session has fallen short."""
 
     def on_arrival(self, control: Controller, session: SessionState) -> None:
-        assert session._spec.turns
-        control.start_pga(session, at=session._spec.start, duration=session._spec.turns.duration)
+        assert isinstance(session, Client) and session.spec.turns
+        control.start_pga(session, at=session.spec.start, duration=session.spec.turns.duration)
 
     def on_pga_start(self, control: Controller, pga: Pga) -> None:
         session, following = pga.session, pga.number + 1
-        assert session._spec.turns
-        cycle, duration, pgas = session._spec.turns
-        time = session._spec.start + following * cycle
+        assert isinstance(session, Client) and session.spec.turns
+        cycle, duration, pgas = session.spec.turns
+        time = session.spec.start + following * cycle
         if following < pgas:
             control.start_pga(session, at=time, duration=duration)
         else:

@@ -1,7 +1,6 @@
 """One trial in SimPy."""
 
 import copy
-import math
 from functools import partial
 
 from qnetsim.simulation import events
@@ -13,7 +12,6 @@ from qnetsim.simulation.model.on_demand import OnDemand
 from qnetsim.simulation.model.policies import BUILT_IN
 from qnetsim.simulation.model.recorder import Recorder, Sink
 from qnetsim.simulation.model.scheduler import Scheduler
-from qnetsim.simulation.model.state import SessionState
 from qnetsim.simulation.model.timetable import Timetable
 from qnetsim.simulation.stream import luck_of
 
@@ -38,17 +36,4 @@ def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[tuple[floa
     if network.watchdog:
         network.watchdog.nothing_left()
     record.flush()
-    return [_outcome(session) for session in network.sessions]
-
-
-def _outcome(session: SessionState) -> tuple[float, ...]:
-    spec, complete = session._spec, not session.remaining
-    stopped, link_time = session._stopped, session._link_time
-    session_time = stopped - spec.start
-    if turns := spec.turns:  # a timetable counts in cycles, and keeps its reservations to the last
-        number, offset = session._last_packet
-        session_time = number * turns.cycle + offset if complete else turns.pgas * turns.cycle
-        stopped, link_time = spec.start + session_time, turns.pgas * turns.duration
-    first_held = math.nan if session._first_held is None else session._first_held
-    times = session_time, first_held, stopped if complete else math.nan, link_time
-    return session.packets, session._pgas_used, session._skipped, *times, session._admitted
+    return [session.result() for session in network.sessions]
