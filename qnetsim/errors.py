@@ -3,12 +3,18 @@
 import difflib
 import importlib
 import re
+import site
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
 from types import ModuleType
 
 # A file with more mistakes than this has a few kinds of them, many times over.
 MOST_PROBLEMS = 100
 _LONGEST_PROBLEM = 2000
+_IN_TRIAL = "in trial"
 
 # Controls, what reorders or breaks a line, halves of characters, and what XML forbids.
 _UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -56,6 +62,40 @@ def suggest(word: str, choices: Iterable[str]) -> str:
         return f"did you mean {known[near[0]]!r}?"
     shown = list(known.values())
     return "choose from " + ", ".join(shown[:25]) + (", …" if len(shown) > 25 else "")
+
+
+@cache
+def is_installed(file: str) -> bool:
+    """Whether a source file is Python's, a library's or qnetsim's, and so not the user's own."""
+    folders = (
+        sysconfig.get_path("stdlib"),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        str(Path(__file__).parent),
+    )
+    return file.startswith("<frozen") or any(Path(file).resolve().is_relative_to(Path(f).resolve()) for f in folders)
+
+
+def users_line(error: BaseException) -> str | None:
+    """The last line of the user's own code that an error passed through."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if not is_installed(frame.filename):
+            return f"{frame.filename}, line {frame.lineno}, in {frame.name}" + f": {frame.line}" * bool(frame.line)
+    return None
+
+
+def note_trial(error: Exception, trial: int, time: float) -> None:
+    """Say when an error came up in a trial that runs the user's code, and at which line of theirs."""
+    if (line := users_line(error)) or isinstance(error, QnetsimError):
+        error.add_note(f"{_IN_TRIAL} {trial} at {time:.9g} s" + f", from {line}" * bool(line))
+
+
+def explained(error: BaseException) -> str | None:
+    """The message for an error that the user can mend: one of ours, or one from their own code in a trial."""
+    notes = [note for note in getattr(error, "__notes__", ()) if note.startswith(_IN_TRIAL)]
+    if isinstance(error, QnetsimError):
+        return "\n".join([str(error), *notes])
+    return "\n".join([f"your code raised {type(error).__name__}: {error}", *notes]) if notes else None
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -12,7 +12,7 @@ from qnetsim.records.trace import Selection, Trace
 def mismatch(trial: int) -> QnetsimError:
     return QnetsimError(
         f"the events of trial {trial} do not match its row in the table of trials: "
-        "the run's files were changed, or its policy or scheduler does not repeat itself"
+        "the run's files were changed, or its policy or scheduler is not the one that ran, or does not repeat itself"
     )
 
 

@@ -27,7 +27,8 @@ from qnetsim.scenario.file import digest, load_scenario
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.settings import traits
 from qnetsim.simulation.model.policies import Policy
-from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.own.loading import as_scheduler
 
 # Version 0.1 stored none of these, and for it they are null or derived.
 _LATER_MEASURES = ("on_time_probability", "mean_response_time", "baseline_mean_response_time")
@@ -35,7 +36,9 @@ _LATER_COLUMNS = ("start_time", "finish_time", "link_time", "admitted")
 _LATER_TOTALS = ("late_share", "p95_response_time", "busiest_node_load")  # nor did version 0.2 store these
 
 
-def load_run(folder: AnyPath, *, policy: Policy | None = None, scheduler: Scheduler | None = None) -> Run:
+def load_run(
+    folder: AnyPath, *, policy: Policy | None = None, scheduler: Scheduler | type[Scheduler] | str | None = None
+) -> Run:
     """Open a run folder. A run with a ``policy`` or ``scheduler`` of your own needs it again to replay a trial."""
     folder = Path(folder)
     if not folder.is_dir():

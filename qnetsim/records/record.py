@@ -106,7 +106,7 @@ class Record:
 
     @property
     def missing_code(self) -> str | None:
-        """ "policy" or "scheduler", if the run used one of the user's and was loaded without it."""
+        """Which of the user's "policy" and "scheduler" the run used, and was loaded without."""
         if self.settings.custom_policy and not self.policy:
             return "policy"
         return "scheduler" if self.settings.custom_scheduler and not self.scheduler else None
@@ -147,9 +147,10 @@ class Record:
         from qnetsim.simulation.model.trial import run_trial  # reading a stored trace needs no compiler
 
         if kind := self.missing_code:
+            how = "--scheduler FILE.py:NAME, or " * (kind == "scheduler") + f"load_run(folder, {kind}=...)"
             raise InputError(
-                f"this run used the {kind} {getattr(self.settings, f'custom_{kind}')!r}, so a trial that was not "
-                f"traced can only be replayed from Python, with load_run(folder, {kind}=...)"
+                f"this run used the {kind} {getattr(self.settings, f'custom_{kind}')!r}, which a folder cannot "
+                f"store; to replay a trial that was not traced, give it with {how}"
             )
         job, numbers = self.job(), list(trials)
         limits.TRACE_ROWS.check(job.events * len(numbers))

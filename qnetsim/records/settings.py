@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 from dataclasses import dataclass
+from typing import Any
 
 from qnetsim.version import __version__
 
@@ -18,6 +19,7 @@ class Settings:
     custom_policy: str | None
     versions: dict[str, str]
     custom_scheduler: str | None = None
+    scheduler_parameters: dict[str, Any] | None = None
 
 
 def versions() -> dict[str, str]:

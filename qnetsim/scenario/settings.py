@@ -1,10 +1,12 @@
 """How a scenario is to be scheduled and simulated."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator
 
 from qnetsim import limits
+from qnetsim.errors import InputError
 from qnetsim.scenario import fields
 from qnetsim.scenario.fields import Duration, Time
 from qnetsim.scenario.table import Table
@@ -28,6 +30,20 @@ STRATEGIES = ("conservative", "markov", "guaranteed")
 POLICIES = ("skip", "resume", "preempt")
 
 
+def names_code(scheduler: object) -> bool:
+    """Whether a scheduler is given as ``FILE.py:NAME``, or as what can only be meant for that."""
+    return isinstance(scheduler, str) and re.search(r"\.py\s*(:[^:]*)?$", scheduler, re.IGNORECASE) is not None
+
+
+def _built_in(scheduler: object) -> str:
+    if names_code(scheduler) or hasattr(scheduler, "decide"):
+        raise InputError(
+            "a scenario never names code; give a scheduler of your own to `run --scheduler` or `sweep --vary`, "
+            "or to simulate or sweep"
+        )
+    return fields.choose(scheduler, SCHEDULERS)
+
+
 class Schedule(Table):
     """How sessions are planned.
 
@@ -38,7 +54,7 @@ class Schedule(Table):
     strategy: Annotated[str, PlainValidator(lambda value: fields.choose(value, STRATEGIES))] = "guaranteed"
     policy: Annotated[str, PlainValidator(lambda value: fields.choose(value, POLICIES))] = "skip"
     interval: Duration | None = None
-    scheduler: Annotated[str, PlainValidator(lambda value: fields.choose(value, SCHEDULERS))] = "timetable"
+    scheduler: Annotated[str, PlainValidator(_built_in)] = "timetable"
     objective: Annotated[str, PlainValidator(lambda value: fields.choose(value, OBJECTIVES))] = "last_end"
     control_delay: Time = 0.0
 

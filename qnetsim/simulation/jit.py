@@ -37,6 +37,11 @@ def compiled(function: Function) -> Function:
     return dispatcher
 
 
+def entry_point(function: Any, *example: object) -> Callable[..., Any]:
+    """A compiled function for arguments of just these types, without the check of them, which is slow."""
+    return function if numba.config.DISABLE_JIT else function.compile(tuple(map(numba.typeof, example)))
+
+
 def _interpreted(function: Function) -> Function:
     """The function as plain Python, for a debugger. As in compiled code, fields are attributes and words wrap round."""
 

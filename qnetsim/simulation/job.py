@@ -1,9 +1,11 @@
 """A schedule in the plain numbers that both engines read."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 from qnetsim.errors import InputError
 from qnetsim.planning.effort import Effort, effort, effort_until_done
@@ -17,6 +19,8 @@ from qnetsim.simulation.model.policies import Policy
 
 if TYPE_CHECKING:
     from qnetsim.simulation.model.scheduler import Scheduler
+
+Derived = TypeVar("Derived")
 
 SCHEDULES = ("planned", "baseline")
 
@@ -70,7 +74,7 @@ class Decision(NamedTuple):
     admitted: bool
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """``scheduler`` names a built-in one, or is the user's. ``decisions`` are those that a trace shows."""
 
@@ -95,6 +99,11 @@ class Job:
         return isinstance(self.scheduler, str)
 
     @property
+    def has_twin(self) -> bool:
+        """Whether the compiled engine can run it."""
+        return self.built_in and self.follows_plan
+
+    @property
     def built_in(self) -> bool:
         """Whether it runs none of the user's code."""
         return isinstance(self.policy, str) and isinstance(self.scheduler, str)
@@ -108,6 +117,12 @@ class Job:
     def events(self) -> float:
         """The trace rows of one trial."""
         return sum(s.work.arrivals + 2 * s.work.pgas + 5 * min(s.session.instances, s.work.pgas) for s in self.sessions)
+
+
+def per_job(derive: Callable[[Job], Derived]) -> Callable[[Job], Derived]:
+    """Work something out once for all the trials of a job."""
+    known: WeakKeyDictionary[Job, Derived] = WeakKeyDictionary()
+    return lambda job: known[job] if job in known else known.setdefault(job, derive(job))
 
 
 def make_job(

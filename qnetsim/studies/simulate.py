@@ -16,9 +16,10 @@ from qnetsim.scenario.settings import Simulation
 from qnetsim.scenario.table import overridden
 from qnetsim.simulation.compiled.engine import run_fast
 from qnetsim.simulation.job import SCHEDULES, Job, make_job
-from qnetsim.simulation.model.engine import run_simpy
+from qnetsim.simulation.model.engine import events_of, run_simpy
 from qnetsim.simulation.model.policies import Policy
-from qnetsim.simulation.model.scheduler import Scheduler, as_scheduler
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.own.loading import as_scheduler, name_of, parameters_of
 from qnetsim.simulation.workers import worker_count
 
 ENGINES: dict[str, Callable[..., Any]] = {"fast": run_fast, "simpy": run_simpy}
@@ -34,14 +35,15 @@ def simulate(
     workers: int | None = None,
     policy: Policy | None = None,
     progress: bool = True,
-    scheduler: Scheduler | type[Scheduler] | None = None,
+    scheduler: Scheduler | type[Scheduler] | str | None = None,
 ) -> Run:
     """Simulate a plan and its baseline on the same random arrivals.
 
     ``trials`` and ``seed`` default to the scenario's. ``engine`` is ``"fast"`` or ``"simpy"``; both
     give the same outcomes. ``trace`` is the number of trials whose events ``Run.save`` stores (1
     by default, unless one is past the limit). ``policy`` is an end-node policy of your own, and
-    ``scheduler`` a ``Scheduler`` of your own in place of the plan's. Both need SimPy.
+    ``scheduler`` a ``Scheduler`` of your own in place of the plan's: an object, its class or ``"FILE.py:NAME"``.
+    Both need SimPy.
     """
     chosen = simulation_settings(plan, trials, seed)
     if policy is not None and not callable(policy):
@@ -64,13 +66,13 @@ def simulate(
     outcomes = dict(
         zip(jobs, run_jobs(list(jobs.values()), chosen.trials, engines, workers, progress=progress), strict=True)
     )
-    settings = Settings(chosen.seed, chosen.trials, engine, traced, _name_of(policy), versions(), _name_of(own))
+    names = {"custom_policy": name_of(policy) if policy else None, "custom_scheduler": name_of(own) if own else None}
+    parameters = parameters_of(own) if own else None
+    settings = Settings(
+        chosen.seed, chosen.trials, engine, traced, versions=versions(), scheduler_parameters=parameters, **names
+    )
     table, sessions = trial_table(jobs, outcomes), summarise(plan, jobs, outcomes)
     return Run(Record(plan, table, sessions, settings, policy, own, jobs=jobs, workers=workers))
-
-
-def _name_of(code: object) -> str | None:
-    return None if code is None else getattr(code, "__name__", type(code).__name__)
 
 
 def simulation_settings(plan: Plan, trials: int | None, seed: int | None) -> Simulation:
@@ -87,6 +89,6 @@ def run_jobs(
     tasks = list(zip(jobs, engines, strict=True))
     limits.TRIAL_ROWS.check(trials * sum(len(job.sessions) for job in jobs))
     limits.ARRIVALS.check(steps)
-    limits.TRACE_ROWS.check(trials * sum(job.events + 50 for job, engine in tasks if engine == "simpy"))
+    limits.TRACE_ROWS.check(trials * sum(events_of(job) for job, engine in tasks if engine == "simpy"))
     with progress_bar("Simulating", steps, show=progress) as advance:
         return [ENGINES[engine](job, trials, count, advance) for job, engine in tasks]

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from qnetsim.scenario.attempts import SLACK
+from qnetsim.simulation.compiled.lanes import NO_PACKET
 from qnetsim.simulation.compiled.sessions import ENDS, TAKEN, Flag, Streams
 from qnetsim.simulation.jit import compiled, inlined, internal
 from qnetsim.simulation.links.link import CLOCKED, LOGGED, POISSON
 from qnetsim.simulation.links.logged import AHEAD
 from qnetsim.simulation.outcomes import Records
-from qnetsim.simulation.stream import BLOCK, Gaps, State, fill, seed_state, side_draw, side_stream
+from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, fill, seed_state, side_draw, side_stream
 
 
 @inlined
@@ -56,7 +57,7 @@ def _poisson(
     session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, time: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
     mean_gap, duration, drawn = session.condition, session.duration, session.drawn
-    short = (session.links <= 3) & (duration < 6.5 * mean_gap)
+    short = (session.pgas > 0) & (session.links <= 3) & (duration < 6.5 * mean_gap)  # only a timetable's are all alike
     if short & (time == 0) & (drawn < BLOCK):
         taken = int(buffer[np.uint64(TAKEN + drawn)])
         if taken:
@@ -176,6 +177,34 @@ def begin_trial(sessions: Records, streams: Streams, conditions: Gaps, seed: int
         seed_state(streams.states[index], seed, trial, session.key)
         session.condition, session.side_stream = conditions[index], side_stream(seed, trial, session.key)
         session.drawn = session.table_from if session.kind == LOGGED else BLOCK
+
+
+@compiled
+def settle_pga(
+    sessions: Records,
+    states: State,
+    buffers: Gaps,
+    ring: Gaps,
+    table: Gaps,
+    stop: Flag,
+    start: float,
+    joined: float,
+    duration: float,
+    limit: float,
+    again: bool,
+) -> float:
+    """One PGA of the first session: its packet's time, ``NO_PACKET``, or infinity if it outlasts the time ``limit``.
+
+    The second row of each array keeps the stream as it was before, so that the PGA can be run ``again``.
+    """
+    source, target = (1, 0) if again else (0, 1)
+    sessions[target].drawn, sessions[0].duration = sessions[source].drawn, duration
+    for word in range(STATE_WORDS):
+        states[target, word] = states[source, word]
+    for place in range(BLOCK):
+        buffers[target, place] = buffers[source, place]
+    made, time, _ = attempt(sessions[0], Streams(states, buffers, ring, table), 0, start, joined, limit, stop)
+    return time if made else np.inf if start + time > limit and limit < start + duration else NO_PACKET
 
 
 @compiled

@@ -3,7 +3,7 @@
 - ``scheduler``: what any scheduler is told. ``timetable`` and ``on_demand`` are built-in ones.
 - ``controller`` and ``state``: what a scheduler can do and see.
 - ``network``: the life of a session, and of a PGA.
-- ``link_generator``: links arrive during a PGA, until they make a packet.
+- ``link_generator``: links arrive during a PGA, until they make a packet. ``shortcut`` skips to that.
 - ``end_node``: keeps the links of the window, and does the LOCC after a packet.
 - ``trial``: puts them together.
 

@@ -20,6 +20,7 @@ from qnetsim.simulation.model.occupancy import Occupancy
 from qnetsim.simulation.model.policies import Policy, join_late
 from qnetsim.simulation.model.recorder import Recorder
 from qnetsim.simulation.model.scheduler import Scheduler, overrides
+from qnetsim.simulation.model.shortcut import Shortcut, may_settle
 from qnetsim.simulation.model.watchdog import Watchdog
 
 
@@ -31,7 +32,13 @@ class Network:
         self.control_delay = job.control_delay
         nodes = {name: EndNode(clock, record, i, name, self._node_freed) for i, name in enumerate(job.node_names)}
         self.sessions = [Client(i, s, (nodes[s.nodes[0]], nodes[s.nodes[1]])) for i, s in enumerate(job.sessions)]
-        self.generators = [LinkGenerator(clock, record, s, draws[s.index], self._deliver) for s in self.sessions]
+        self._draws, untraced = draws, not record.tracing and may_settle(job, scheduler)
+        self._generators = [
+            Shortcut(clock, job, session, own, self._deliver)
+            if untraced
+            else LinkGenerator(clock, record, session, own, self._deliver)
+            for session, own in zip(self.sessions, draws, strict=True)
+        ]
         self.present: dict[Client, None] = {}
         self.occupancy = Occupancy(self.sessions)
         self.control = Controller(self)
@@ -118,7 +125,7 @@ class Network:
             self.record.pga(events.PGA_START, pga)
             end = pga.start + pga.duration
             latest = self.clock.call_at_end(end, session.index, self._end, pga) if end < math.inf else end
-            self.generators[session.index].pga_begins.send((pga, joined, latest))
+            self._generators[session.index].begin(pga, joined, latest)
         else:
             self.record.pga(events.PGA_SKIP, pga)
             session.skipped += 1
@@ -133,7 +140,7 @@ class Network:
         complete = session.finished = session.packets == session.instances
         if complete:
             self.record.pga(events.SESSION_COMPLETE, pga)
-        until = self.generators[session.index].draws.locc_end(pga, offset)
+        until = self._draws[session.index].locc_end(pga, offset)
         for node in session.end_nodes:
             node.consume(pga, until)
             self.occupancy.begin_or_end_locc(node.name)
@@ -161,7 +168,7 @@ class Network:
         if not pga.made_packet:
             self.record.pga(events.PGA_CUT, pga)
         if pga.number < session.pgas_used:  # it has started
-            self.generators[session.index].stop()
+            self._generators[session.index].stop()
             self.record.pga(events.PGA_END, pga)
         self._release(pga, "packet" if pga.made_packet else "cut")
 

@@ -2,8 +2,6 @@
 
 from typing import TYPE_CHECKING, Any
 
-from qnetsim.errors import InputError
-
 if TYPE_CHECKING:
     from qnetsim.simulation.model.controller import Controller
     from qnetsim.simulation.model.state import Pga, SessionState
@@ -44,13 +42,3 @@ class Scheduler:
 def overrides(scheduler: Scheduler, *methods: str) -> bool:
     """Whether it has any of these methods of its own. The most frequent notices are sent only if so."""
     return any(getattr(getattr(scheduler, name), "__func__", None) is not getattr(Scheduler, name) for name in methods)
-
-
-def as_scheduler(given: object) -> Scheduler | None:
-    """The user's scheduler, from an object or its class."""
-    if isinstance(given, type) and issubclass(given, Scheduler):
-        return given()
-    if given is None or isinstance(given, Scheduler):
-        return given
-    hint = f"; to use a built-in one, call plan(scenario, scheduler={given!r})" if isinstance(given, str) else ""
-    raise InputError(f"scheduler: expected a subclass of qnetsim.Scheduler or an object of one, not {given!r}{hint}")

@@ -3,6 +3,7 @@
 import copy
 from functools import partial
 
+from qnetsim.errors import note_trial
 from qnetsim.simulation import events
 from qnetsim.simulation.job import Job
 from qnetsim.simulation.model.clock import DEMAND_ARRIVES, Clock
@@ -18,10 +19,14 @@ from qnetsim.simulation.stream import luck_of
 SCHEDULERS: dict[str, type[Scheduler]] = {"timetable": Timetable, "on_demand": OnDemand}
 
 
+def scheduler_for(job: Job) -> Scheduler:
+    """The user's objects start each trial afresh, so that any trial can be replayed on its own."""
+    return SCHEDULERS[job.scheduler]() if isinstance(job.scheduler, str) else copy.deepcopy(job.scheduler)
+
+
 def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[tuple[float, ...]]:
     """Each session's outcome, with the fields of ``OUTCOME``. Trace rows go to ``sink`` in batches."""
-    # The user's objects start each trial afresh, so that any trial can be replayed on its own.
-    scheduler = SCHEDULERS[job.scheduler]() if isinstance(job.scheduler, str) else copy.deepcopy(job.scheduler)
+    scheduler = scheduler_for(job)
     policy = BUILT_IN[job.policy] if isinstance(job.policy, str) else copy.deepcopy(job.policy)
     luck = luck_of(job.seed, range(trial, trial + 1))
     draws = [Draws(spec, job.seed, trial, luck) for spec in job.sessions]
@@ -32,8 +37,12 @@ def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[tuple[floa
     refused = (decision for decision in job.decisions if not decision.admitted)
     for index, decision in enumerate(refused, start=len(job.sessions)):
         clock.call(decision.time, DEMAND_ARRIVES, index, partial(record.session, events.SESSION_REFUSED), index)
-    clock.run_out()
-    if network.watchdog:
-        network.watchdog.nothing_left()
+    try:
+        clock.run_out()
+        if network.watchdog:
+            network.watchdog.nothing_left()
+    except Exception as error:
+        note_trial(error, trial, clock.now)
+        raise
     record.flush()
     return [session.result() for session in network.sessions]

@@ -1,0 +1,85 @@
+"""A link generator for trials that nobody traces. It settles a whole PGA at once, from the same stream.
+
+Only the packet is then a SimPy event. If the PGA is cut short, the stream is wound back and run up to the cut, which
+leaves it just where link after link would have. So both generators give the same bits.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from qnetsim.simulation.compiled.attempt import settle_pga
+from qnetsim.simulation.compiled.sessions import session_records, streams_for
+from qnetsim.simulation.jit import entry_point
+from qnetsim.simulation.job import Job, per_job
+from qnetsim.simulation.links.link import LOGGED, POISSON
+from qnetsim.simulation.model.clock import LINK_ARRIVES, Clock
+from qnetsim.simulation.model.draws import Draws
+from qnetsim.simulation.model.ledger import Attempt, Client
+from qnetsim.simulation.model.scheduler import Scheduler, overrides
+from qnetsim.simulation.outcomes import Records
+from qnetsim.simulation.stream import BLOCK, Gaps, seed_state
+
+_FIRST_REACH = 1e5  # links; a rare packet is sought in growing stretches, since the PGA may be cut long before it
+_GO_ON = np.zeros(1, bool)
+
+
+def may_settle(job: Job, scheduler: Scheduler) -> bool:
+    """Not where a compiled twin exists, since SimPy is the evidence for it.
+
+    Nor where links can tie, and the scheduler reacts within an instant: single links decide the order of such ties.
+    """
+    ties = any(spec.link.kind != POISSON for spec in job.sessions)
+    reacts = overrides(scheduler, "on_packet", "on_pga_end", "on_node_free", "on_finish")
+    return not job.has_twin and not (ties and reacts)
+
+
+@per_job
+def _prepared(job: Job) -> tuple[Records, Gaps, Callable[..., float]]:
+    records, table = session_records(job.sessions)
+    example = records, *streams_for(records[:1], table), _GO_ON, 0.0, 0.0, 0.0, 0.0, False
+    return records, table, entry_point(settle_pga, *example)
+
+
+class Shortcut:
+    def __init__(
+        self, clock: Clock, job: Job, session: Client, draws: Draws, deliver: Callable[[Attempt, float], None]
+    ) -> None:
+        self._clock, self._deliver, self._reach = clock, deliver, _FIRST_REACH / session.spec.link.rate
+        records, table, kernel = _prepared(job)
+        own = records[[session.index] * 2]
+        own["condition"], own["drawn"] = draws.condition, own["table_from"] if own["kind"][0] == LOGGED else BLOCK
+        streams = streams_for(own, table)
+        seed_state(streams.states[0], *draws.stream)
+        self._run = partial(kernel, own, *streams, _GO_ON)
+        self._running: tuple[Attempt, float, float] | None = None
+
+    def begin(self, pga: Attempt, joined: float, latest: float) -> None:
+        self._running = pga, joined, latest
+        self._settle(pga, joined, latest, self._reach, False)
+
+    def _settle(self, pga: Attempt, joined: float, latest: float, reach: float, again: bool) -> None:
+        start = pga.start
+        offset = self._run(start, joined, pga.duration, start + reach, again)
+        if offset == math.inf:
+            self._clock.call(min(start + reach, latest), LINK_ARRIVES, 0, self._reach_further, (pga, reach))
+        elif offset >= 0:
+            time = start + offset
+            self._clock.call(time if time < latest else latest, LINK_ARRIVES, 0, self._arrive, (pga, offset))
+
+    def _reach_further(self, sought: tuple[Attempt, float]) -> None:
+        pga, reach = sought
+        if not pga.outcome and self._running:
+            self._settle(*self._running, 4 * reach, True)
+
+    def _arrive(self, packet: tuple[Attempt, float]) -> None:
+        if not packet[0].outcome:
+            self._running = None
+            self._deliver(*packet)
+
+    def stop(self) -> None:
+        if self._running:
+            (pga, joined, _), self._running = self._running, None
+            self._run(pga.start, joined, pga.duration, self._clock.now, True)
