@@ -74,10 +74,14 @@ def called(schedule: Schedule) -> str:
 
 
 class Simulation(Table):
-    """The number of trials and the seed that a run uses unless it is told otherwise."""
+    """The number of trials and the seed that a run uses unless it is told otherwise.
+
+    A run's totals leave out the demands that arrive in the first ``warm_up`` seconds.
+    """
 
     trials: Annotated[int, PlainValidator(fields.count(limits.TRIALS))] = 1000
     seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
+    warm_up: Time | None = None
 
     if TYPE_CHECKING:
 
