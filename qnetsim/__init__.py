@@ -28,6 +28,7 @@ _NAMES_BY_MODULE = {
     "scenario.workload": "Workload",
     "simulation.model.controller": "Controller",
     "simulation.model.policies": "Conflict",
+    "simulation.model.promised": "Promised",
     "simulation.model.scheduler": "Scheduler",
     "simulation.model.state": "Pga SessionState",
     "studies.compare": "Comparison compare",
@@ -79,6 +80,7 @@ if TYPE_CHECKING:
     from qnetsim.scenario.workload import Workload as Workload
     from qnetsim.simulation.model.controller import Controller as Controller
     from qnetsim.simulation.model.policies import Conflict as Conflict
+    from qnetsim.simulation.model.promised import Promised as Promised
     from qnetsim.simulation.model.scheduler import Scheduler as Scheduler
     from qnetsim.simulation.model.state import Pga as Pga
     from qnetsim.simulation.model.state import SessionState as SessionState

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from qnetsim.planning.live import plan_live
 from qnetsim.planning.on_demand.planner import plan_on_demand, stored_on_demand
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.session_plan import Refusal, SessionPlan
@@ -14,10 +15,11 @@ class Planner(NamedTuple):
     """``decide`` plans the routed demands. ``restore`` gives the sessions of a stored plan their outlooks."""
 
     decide: Callable[[Sequence[Options], Schedule, Callable[[float], None]], list[SessionPlan | Refusal]]
-    restore: Callable[[Sequence[SessionPlan], Schedule], Sequence[SessionPlan]]
+    restore: Callable[[Sequence[SessionPlan], Schedule], Sequence[SessionPlan]] = lambda sessions, schedule: sessions
 
 
 PLANNERS = {
-    "timetable": Planner(plan_timetable, lambda sessions, schedule: sessions),
+    "timetable": Planner(plan_timetable),
     "on_demand": Planner(plan_on_demand, stored_on_demand),
+    "live": Planner(plan_live),
 }

@@ -18,6 +18,9 @@ from qnetsim.scenario import units
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 
+# None only where each trial admits its own demands. Programs that never ask for that need not check for it.
+_OrNone = Any
+
 QUANTILES = ("0.05", "0.5", "0.95", "0.99")
 
 # What only a timetable has. On demand these are None.
@@ -118,7 +121,7 @@ class SessionPlan:
     pgas: int | None
     start: float
     cycle: float | None
-    end: float
+    end: float | _OrNone
     gap: float | None
     ingress: float | None
     effective_ingress: float | None
@@ -149,14 +152,14 @@ class SessionPlan:
     reduction_from_gaps: float | None = None
     reduction_from_count: float | None = None
     link_time_advice: str | None = None
-    baseline: Baseline
+    baseline: Baseline | _OrNone
     session: Session = field(repr=False)
     policy: str = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings
     _predict: Callable[["SessionPlan"], Outlook | None] = field(default=_in_timetable, repr=False, compare=False)
 
     def __repr__(self) -> str:
-        span = f"{units.format_time(self.start)} to {units.format_time(self.end)}"
+        span = f"from {units.format_time(self.start)}" + (f" to {units.format_time(self.end)}" if self.end else "")
         return f"<SessionPlan {self.name!r}: {span}, promised at service_error {self.session.service_error:g}>"
 
     @property
@@ -242,7 +245,7 @@ class SessionPlan:
     def to_dict(self) -> dict[str, Any]:
         data = {key: getattr(self, key) for key in self._stored()}
         data = {key: list(value) if isinstance(value, tuple) else value for key, value in data.items()}
-        return data | {"baseline": asdict(self.baseline)}
+        return data | {"baseline": self.baseline and asdict(self.baseline)}
 
     @classmethod
     def _stored(cls) -> list[str]:
@@ -252,7 +255,9 @@ class SessionPlan:
     def from_dict(cls, data: Mapping[str, Any], scenario: Scenario) -> Self:
         stored = {key: data[key] for key in cls._stored() if key in data or key not in _ADDED_LATER}
         stored = {key: tuple(value) if isinstance(value, list) else value for key, value in stored.items()}
-        stored["baseline"] = Baseline(**{f.name: data["baseline"][f.name] for f in fields(Baseline)})
+        stored["baseline"] = data["baseline"] and Baseline(
+            **{f.name: data["baseline"][f.name] for f in fields(Baseline)}
+        )
         later = {key: stored.pop(key) for key in _WHEN_ASKED if key in stored}
         plan = cls(**stored, session=scenario[data["name"]], policy=scenario.schedule.policy)
         vars(plan).update(later)

@@ -44,11 +44,13 @@ def plan_totals(outcomes: Sequence[SessionPlan | Refusal], scenario: Scenario) -
     def last_and_mean(ends: list[float]) -> tuple[float, float]:
         return max(ends), fmean(end - planned.session.arrival for end, planned in zip(ends, sessions, strict=True))
 
-    totals["last_end"], totals["mean_end"] = last_and_mean([planned.end for planned in sessions])
+    if ends := [planned.end for planned in sessions if planned.end]:
+        totals["last_end"], totals["mean_end"] = last_and_mean(ends)
     totals["lower_bound"] = lower_bound(sessions)
     # Otherwise Arqon would serve other demands, and the two could not be compared.
     if all(map(baseline_in_time, sessions)) and len(sessions) == sum(bool(outcome.rate) for outcome in outcomes):
-        totals["baseline_last_end"], totals["baseline_mean_end"] = last_and_mean([p.baseline.end for p in sessions])
+        ends = [planned.baseline.end for planned in sessions if planned.baseline]
+        totals["baseline_last_end"], totals["baseline_mean_end"] = last_and_mean(ends)
     loads = plan_loads(sessions, scenario).nodes
     totals["busiest_node"] = busiest = max(sorted(loads), key=loads.__getitem__)
     totals["busiest_node_load"] = loads[busiest]
@@ -56,14 +58,18 @@ def plan_totals(outcomes: Sequence[SessionPlan | Refusal], scenario: Scenario) -
 
 
 def baseline_in_time(planned: SessionPlan) -> bool:
-    return planned.baseline.end <= (planned.session.expiry or math.inf)
+    return planned.baseline is not None and planned.baseline.end <= (planned.session.expiry or math.inf)
 
 
 def plan_loads(sessions: Sequence[SessionPlan], scenario: Scenario) -> Loads:
-    """From the first arrival to the last end: what a timetable reserves, or else what the sessions take on average."""
+    """From the first arrival to the last end: what a timetable reserves, or else what the sessions take on average.
+
+    Where the plan has no ends, its lower bound stands for the last.
+    """
     if not sessions:
         return Loads({}, {})
-    span = max(planned.end for planned in sessions) - min(session.arrival for session in scenario.sessions)
+    last = max(planned.end or 0.0 for planned in sessions) or lower_bound(sessions)
+    span = last - min(session.arrival for session in scenario.sessions)
     held, ending = np.array([_seconds_held(planned, scenario.schedule.control_delay) for planned in sessions]).T
     paths = [planned.route or planned.nodes for planned in sessions]
     busy = node_seconds(paths, held[None], ending[None])

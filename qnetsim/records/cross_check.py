@@ -16,10 +16,6 @@ def mismatch(trial: int) -> QnetsimError:
     )
 
 
-def describe_trial(run: Any, trace: Trace) -> list[dict[str, Any]]:
-    return checked_sessions(run.trials, trace)
-
-
 def checked_sessions(trials: pd.DataFrame, trace: Trace) -> list[dict[str, Any]]:
     """Each session's outcome and event counts in a trial, checked against each other."""
     rows = trials[(trials.trial == trace.trial) & (trials.schedule == "planned")]

@@ -31,7 +31,9 @@ class Outcomes:
 
     @cached_property
     def promised_ends(self) -> list[float | None]:
-        """A scheduler of the user's own promises none."""
+        """A scheduler that admits during the trial promises the expiries, or nothing."""
+        if self.job.promises_expiries:
+            return [spec.session.expiry for spec in self.job.sessions]
         promised = self.job.follows_plan
         return [s.planned.end if promised and isinstance(s.planned, SessionPlan) else None for s in self.job.sessions]
 

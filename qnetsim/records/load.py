@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from qnetsim.errors import InputError, QnetsimWarning
 from qnetsim.planning.result import Plan, plan_from_dict
-from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.session_plan import Baseline, Refusal, SessionPlan
 from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.logs import log_file
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
@@ -99,7 +99,13 @@ def _plan(data: Mapping[str, Any], scenario: Scenario) -> Plan:
         "shortfall_bounds": tuple[float, float] | None,
         "session_time_quantiles": dict[str, float | None],
     }
-    later |= {"wait": float, "rate_tolerance": float | None, "locc_tolerance": float | None}
+    later |= {
+        "end": float | None,
+        "baseline": Baseline | None,
+        "wait": float,
+        "rate_tolerance": float | None,
+        "locc_tolerance": float | None,
+    }
     for row in data["sessions"]:
         _check_types(row, _types(SessionPlan) | later if row["admitted"] else _types(Refusal))
     return plan_from_dict(data, scenario)
@@ -140,7 +146,8 @@ def _trials(path: Path, plan: Plan, settings: Settings) -> pd.DataFrame:
         names = [name for name in TRIAL_SCHEMA.names if not (early and name in _LATER_COLUMNS)]
         trials = file.read(names).select(names).to_pandas()
         offered = sum(bool(outcome.rate) for outcome in plan.sessions)
-        each = len(plan.admitted) + (offered if settings.custom_scheduler else len(plan.admitted))
+        baselines = sum(planned.baseline is not None for planned in plan.admitted)
+        each = baselines + (offered if settings.custom_scheduler else len(plan.admitted))
         if len(trials) != settings.trials * each:
             raise ValueError(f"it does not hold the {settings.trials} trials that summary.json names")
         return with_times(trials, plan) if early else trials

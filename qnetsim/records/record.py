@@ -29,7 +29,7 @@ from qnetsim.records.trials import OUTCOME_COLUMNS
 from qnetsim.scenario import fields
 from qnetsim.simulation.job import Job, make_job
 from qnetsim.simulation.model.policies import Policy
-from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.scheduler import Promising, Scheduler
 from qnetsim.version import FORMAT, __version__
 
 
@@ -68,8 +68,11 @@ class Record:
 
     def job(self, schedule: str = "planned") -> Job:
         if schedule not in self.jobs:
-            # The sessions of a run do not depend on which scheduler of the user's it had, only on there being one.
-            scheduler = self.scheduler or (Scheduler() if self.settings.custom_scheduler else None)
+            # The sessions of a run do not depend on which scheduler of the user's it had, only on what it promises.
+            name = self.settings.custom_scheduler
+            scheduler = self.scheduler or (
+                None if not name else Promising() if name.startswith("Promised(") else Scheduler()
+            )
             self.jobs[schedule] = make_job(self.plan, schedule, self.settings.seed, self.policy, scheduler)
         return self.jobs[schedule]
 

@@ -7,15 +7,13 @@ import pandas as pd
 
 from qnetsim.display import Displayed
 from qnetsim.planning.rows import flatten
-from qnetsim.planning.totals import Loads
 from qnetsim.records.activity import activity
 from qnetsim.records.files import AnyPath
 from qnetsim.records.perfetto import write_perfetto
 from qnetsim.records.record import Record
 from qnetsim.records.save import save_run
-from qnetsim.records.trace import Moment, Names, Selection, Trace, select
+from qnetsim.records.trace import Moment, Names, Selection, select
 from qnetsim.scenario.model import Scenario
-from qnetsim.simulation.job import Job
 
 
 class Run(Displayed):
@@ -28,8 +26,6 @@ class Run(Displayed):
     def __init__(self, record: Record) -> None:
         self.plan, self.trials = record.plan, record.trials
         self._record = record
-        self._settings, self._policy, self._scheduler = record.settings, record.policy, record.scheduler
-        self._number, self._stored_events = record.trial_number, lambda: record.stored_events
 
     def __repr__(self) -> str:
         return f"<Run of {len(self.plan.sessions)} sessions, {self._record.settings.trials} trials, seed {self.seed}>"
@@ -105,15 +101,3 @@ class Run(Displayed):
 def record_of(run: Run) -> Record:
     """The way in for the rest of qnetsim: the run's ``settings``, ``job()``, ``trace(trial)``, ``loads`` and so on."""
     return run._record
-
-
-def job_of(run: Run, schedule: str) -> Job:
-    return record_of(run).job(schedule)
-
-
-def trace_of(run: Run, trial: object) -> Trace:
-    return record_of(run).trace(trial)
-
-
-def loads_of(run: Run) -> Loads:
-    return record_of(run).loads

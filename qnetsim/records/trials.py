@@ -61,7 +61,7 @@ def completed(outcomes: Records) -> Any:
 
 def on_time(spec: SessionSpec, outcomes: Records) -> Any:
     """For each trial of one admitted session, whether the promise was kept."""
-    assert isinstance(spec.planned, SessionPlan)
+    assert isinstance(spec.planned, SessionPlan) and spec.planned.end
     # No packet comes after the last reserved PGA, but rounding can put one at its very end just past ``end``.
     return completed(outcomes) if spec.turns else outcomes["finish_time"] <= spec.planned.end
 
@@ -90,10 +90,12 @@ def summarise(plan: Plan, jobs: Mapping[str, Job], outcomes: Mapping[str, Record
         arrival = plan.scenario[outcome.name].arrival
         if (own := planned.get(outcome.name)) is not None:
             row |= _measure(own, arrival)
+            if jobs["planned"].promises_expiries and plan.scenario[outcome.name].expiry:
+                row |= _kept(own)
             if not promised:
                 admitted = bool(own.outcomes["admitted"].any())
                 row |= {"admitted": admitted, "reason": None if admitted else "the scheduler refused it in every trial"}
-        if own is not None and isinstance(outcome, SessionPlan):
+        if own is not None and outcome.name in baseline:
             row |= _against_baseline(own, baseline[outcome.name], arrival)
             row |= _share("on_time_probability", on_time(own.spec, own.outcomes), own.independent) if promised else {}
         rows.append(row)
@@ -107,6 +109,13 @@ def blank_measures() -> dict[str, None]:
 def _share(key: str, hits: Any, independent: int) -> dict[str, Any]:
     interval = binomial_interval(int(hits.sum()), len(hits), independent=independent)
     return {key: int(hits.sum()) / len(hits), f"{key}_ci": listed(interval)}
+
+
+def _kept(trials: _Trials) -> dict[str, Any]:
+    """A promise that is made during a trial is about the trials in which it is made."""
+    admitted = trials.outcomes[trials.outcomes["admitted"]]
+    independent = max(trials.independent * len(admitted) // len(trials.outcomes), 1)
+    return _share("on_time_probability", completed(admitted), independent) if len(admitted) else {}
 
 
 def _mean(key: str, samples: Any, independent: int) -> dict[str, Any]:

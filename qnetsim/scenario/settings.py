@@ -19,11 +19,14 @@ class Traits(NamedTuple):
     manner: str  # as in "the session is served …"
     # It fixes every PGA in advance. Only then do strategies, policies and pins apply, and no control delay does.
     reserves: bool = False
+    # The plan admits demands and gives each an end. Otherwise it only routes them, and each trial admits its own.
+    plans_admission: bool = True
 
 
 SCHEDULERS = {
     "timetable": Traits("timetable", "in a timetable", reserves=True),
     "on_demand": Traits("on demand", "on demand"),
+    "live": Traits("live", "under live scheduling", plans_admission=False),
 }
 OBJECTIVES = ("last_end", "mean_end", "one_cycle")
 STRATEGIES = ("conservative", "markov", "guaranteed")

@@ -15,6 +15,8 @@ EVENTS = (
     "session_refused",
     "pga_grant",
     "pga_cut",
+    "fallback_start",
+    "fallback_end",
 )
 
 (
@@ -32,4 +34,6 @@ EVENTS = (
     SESSION_REFUSED,
     PGA_GRANT,
     PGA_CUT,
+    FALLBACK_START,
+    FALLBACK_END,
 ) = range(len(EVENTS))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 from qnetsim.errors import InputError
@@ -13,12 +13,11 @@ from qnetsim.planning.resources import Claim, resources_of
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import SCHEDULERS, traits
 from qnetsim.simulation.links import link_for
 from qnetsim.simulation.links.link import Link
 from qnetsim.simulation.model.policies import Policy
-
-if TYPE_CHECKING:
-    from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.scheduler import Promising, Scheduler
 
 Derived = TypeVar("Derived")
 
@@ -82,7 +81,7 @@ class Job:
     policy: str | Policy
     seed: int
     decisions: tuple[Decision, ...] = ()
-    scheduler: "str | Scheduler" = "timetable"
+    scheduler: str | Scheduler = "timetable"
     control_delay: float = 0.0
 
     @cached_property
@@ -96,7 +95,12 @@ class Job:
     @property
     def follows_plan(self) -> bool:
         """Whether the plan's admissions and ends are this job's."""
-        return isinstance(self.scheduler, str)
+        return isinstance(self.scheduler, str) and SCHEDULERS[self.scheduler].plans_admission
+
+    @property
+    def promises_expiries(self) -> bool:
+        """Whether each trial admits its own demands, and promises them their expiries."""
+        return not self.follows_plan and isinstance(self.scheduler, str | Promising)
 
     @property
     def has_twin(self) -> bool:
@@ -126,12 +130,18 @@ def per_job(derive: Callable[[Job], Derived]) -> Callable[[Job], Derived]:
 
 
 def make_job(
-    plan: Plan, schedule: str, seed: int, policy: Policy | None = None, scheduler: "Scheduler | None" = None
+    plan: Plan, schedule: str, seed: int, policy: Policy | None = None, scheduler: Scheduler | None = None
 ) -> Job:
     """The ``planned`` or ``baseline`` schedule. ``policy`` and ``scheduler`` replace the plan's in the planned one."""
     scenario, settings = plan.scenario, plan.scenario.schedule
     if schedule == "baseline":
-        return Job(tuple(_spec(plan, planned, "skip", baseline=True) for planned in plan.admitted), "skip", seed)
+        return Job(
+            tuple(_spec(plan, planned, "skip", baseline=True) for planned in plan.admitted if planned.baseline),
+            "skip",
+            seed,
+        )
+    if isinstance(scheduler, Promising) and (policy or settings.policy == "preempt"):
+        raise InputError('policy: a promise cannot be kept if packets may be discarded; use "skip" or "resume"')
     if scheduler:
         # It is offered every demand that could be served, and decides for itself.
         specs = tuple(_spec(plan, planned, None, own=True) for planned in plan.sessions if planned.rate)
@@ -142,7 +152,7 @@ def make_job(
     decisions = tuple(
         Decision(scenario.decision_time(session), session.name, session.name in served)
         for session in scenario.sessions
-        if timed or scenario.network or plan.refused or scheduler
+        if timed or scenario.network or plan.refused or scheduler or not traits(settings).plans_admission
     )
     delay = 0.0 if any(spec.turns for spec in specs) else settings.control_delay  # a timetable is known in advance
     return Job(specs, policy or settings.policy, seed, decisions, scheduler or settings.scheduler, delay)
@@ -156,7 +166,7 @@ def _spec(
     link = link_for(session, planned.rate or 0.0, planned.rate_uncertainty)
     start = decided = plan.scenario.decision_time(session)
     deadline, turns = session.expiry or math.inf, None
-    if isinstance(planned, SessionPlan) and not own:
+    if isinstance(planned, SessionPlan) and planned.end and planned.baseline and not own:
         layout = planned.baseline if baseline else planned
         start, deadline = layout.start, session.expiry or planned.end
         if layout.cycle and layout.pga_duration and layout.pgas:

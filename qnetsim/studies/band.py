@@ -51,7 +51,7 @@ def bands(story: Story, names: Sequence[str], steps: float = STEPS) -> dict[str,
     # Evenly spaced for one session; for several, each has about the same share of them.
     pooled = np.linspace(spans[columns, 0], spans[columns, 1], 4 * _CHECKS + 1)
     checks = np.quantile(pooled, np.arange(1, _CHECKS + 1) / _CHECKS)
-    if job.built_in:
+    if job.has_twin:
         needed = _bearing_on(job, spans, columns)
         done = np.clip((checks[:, None] - spans[needed, 0]) / np.maximum(np.diff(spans[needed]).T, 1e-300), 0, 1)
         cost = done.sum(axis=0) @ [sum(job.sessions[column].work) for column in needed]
@@ -62,7 +62,7 @@ def bands(story: Story, names: Sequence[str], steps: float = STEPS) -> dict[str,
     inside = {c: int(((checks > spans[c, 0]) & (checks <= spans[c, 1])).sum()) for c in columns}
     if len(others) < LEAST_TRIALS or max(inside.values()) < _LEAST_CHECKS:
         return {}
-    times, packets = (stopped_counts if job.built_in else replayed_counts)(job, needed, checks, count)
+    times, packets = (stopped_counts if job.has_twin else replayed_counts)(job, needed, checks, count)
     return {
         job.sessions[c].name: Band(
             *_edges(outcomes, c, served, times[:, c], packets[:, served, c]), len(served), inside[c]

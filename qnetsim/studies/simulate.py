@@ -23,6 +23,7 @@ from qnetsim.simulation.own.loading import as_scheduler, name_of, parameters_of
 from qnetsim.simulation.workers import worker_count
 
 ENGINES: dict[str, Callable[..., Any]] = {"fast": run_fast, "simpy": run_simpy}
+_LIVE_TRIALS, _LIVE_EVENTS = (1000, 500, 200, 100, 50, 20, 10, 5), 4e6
 
 
 def simulate(
@@ -51,18 +52,15 @@ def simulate(
     if isinstance(policy, type):
         policy = policy()
     own = as_scheduler(scheduler)
-    default = "simpy" if policy or own else "fast"
-    engine = fields.argument("engine", default if engine is None else engine, lambda text: fields.choose(text, ENGINES))
-    if (policy or own) and engine == "fast":
-        raise InputError(f"engine: a {'policy' if policy else 'scheduler'} of your own runs only in the 'simpy' engine")
-    traced = min(fields.argument("trace", 1 if trace is None else trace, fields.count(least=0)), chosen.trials)
     jobs = {schedule: make_job(plan, schedule, chosen.seed, policy, own) for schedule in SCHEDULES}
+    chosen, engine = chosen.replace(trials=trials_for(jobs["planned"], chosen)), _engine_for(jobs["planned"], engine)
+    traced = min(fields.argument("trace", 1 if trace is None else trace, fields.count(least=0)), chosen.trials)
     if trace is not None:
         limits.TRACE_ROWS.check(jobs["planned"].events * traced)
     elif jobs["planned"].events > limits.TRACE_ROWS.value:
         traced = 0
     # The user's own code needs SimPy, but the baseline beside it does not, and the engines agree.
-    engines = [engine, "fast" if policy or own else engine]
+    engines = [engine, engine if jobs["planned"].has_twin else "fast"]
     outcomes = dict(
         zip(jobs, run_jobs(list(jobs.values()), chosen.trials, engines, workers, progress=progress), strict=True)
     )
@@ -73,6 +71,23 @@ def simulate(
     )
     table, sessions = trial_table(jobs, outcomes), summarise(plan, jobs, outcomes)
     return Run(Record(plan, table, sessions, settings, policy, own, jobs=jobs, workers=workers))
+
+
+def _engine_for(job: Job, asked: str | None) -> str:
+    default = "fast" if job.has_twin else "simpy"
+    engine = fields.argument("engine", default if asked is None else asked, lambda text: fields.choose(text, ENGINES))
+    if engine == "fast" and not job.has_twin:
+        own = "a scheduler of your own" if isinstance(job.policy, str) else "a policy of your own"
+        what = f"the {job.scheduler} scheduler" if job.built_in else own
+        raise InputError(f"engine: {what} runs only in the 'simpy' engine")
+    return engine
+
+
+def trials_for(job: Job, settings: Simulation) -> int:
+    """Those asked for. Otherwise live scheduling, which has no compiled twin, gets as many as take seconds."""
+    if "trials" in settings.to_dict() or not job.promises_expiries:
+        return settings.trials
+    return next((trials for trials in _LIVE_TRIALS if trials * events_of(job) <= _LIVE_EVENTS), _LIVE_TRIALS[-1])
 
 
 def simulation_settings(plan: Plan, trials: int | None, seed: int | None) -> Simulation:

@@ -7,8 +7,7 @@ from typing import Any
 
 from qnetsim.errors import InputError
 from qnetsim.records.history import History, histories
-from qnetsim.records.lateness import Outcomes
-from qnetsim.records.run import Run, job_of, trace_of
+from qnetsim.records.run import Run, record_of
 from qnetsim.records.trace import Trace
 from qnetsim.records.trials import OUTCOME_COLUMNS
 from qnetsim.scenario import fields
@@ -23,15 +22,14 @@ class Story:
     def __init__(self, run: Run, trial: object, names: Sequence[str] = (), keep: int = 0) -> None:
         if not isinstance(run, Run):
             raise InputError(f"expected a Run, not {type(run).__name__}; make one with simulate or load_run")
-        self.run, self.job, self.keep = run, job_of(run, "planned"), keep
-        self.outcomes = Outcomes(self.job, run.trials, run._settings.trials)
-        self.trial = run._number(trial)
+        self.run, self.record, self.keep = run, record_of(run), keep
+        self.job, self.outcomes, self.trial = self.record.job(), self.record.outcomes, self.record.trial_number(trial)
         self._asked = names
         self.names = [name for name in self.outcomes.worst_first(self.trial) if not names or name in names]
 
     @cached_property
     def trace(self) -> Trace:
-        return trace_of(self.run, self.trial)
+        return self.record.trace(self.trial)
 
     def load_trace(self) -> Trace:
         """Replay the trial now if need be, so that the views which would do without its events have them."""
@@ -40,18 +38,17 @@ class Story:
     @property
     def lacks_code(self) -> bool:
         """Whether the run used a policy or scheduler of the user's, and was loaded without it."""
-        run, used = self.run, self.run._settings
-        return bool((used.custom_policy and not run._policy) or (used.custom_scheduler and not run._scheduler))
+        return self.record.missing_code is not None
 
     @property
     def predicted(self) -> bool:
         """Whether the plan's predictions are about this run, which they are not under the user's own code."""
-        return not (self.run._settings.custom_policy or self.run._settings.custom_scheduler)
+        return self.job.has_twin
 
     @property
     def trace_is_near(self) -> bool:
         """Whether the trial's events are stored, or can be replayed in a few seconds."""
-        if "trace" in vars(self) or (self.trial < self.run._settings.traced and self.run._stored_events()):
+        if "trace" in vars(self) or (self.trial < self.record.settings.traced and self.record.stored_events):
             return True
         return not self.lacks_code and self.job.events <= _QUICK_EVENTS
 

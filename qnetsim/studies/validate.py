@@ -5,15 +5,20 @@ from typing import Any
 
 from qnetsim import limits
 from qnetsim.analytic.support import interval_alpha
+from qnetsim.errors import InputError
+from qnetsim.planning.resources import meet
 from qnetsim.planning.result import Plan
 from qnetsim.progress import progress_bar
 from qnetsim.records.independence import stretches_held
 from qnetsim.scenario import fields
 from qnetsim.simulation.job import SCHEDULES, Job, SessionSpec, make_job
+from qnetsim.simulation.model.scheduler import Promising, Scheduler
+from qnetsim.simulation.own.loading import as_scheduler, name_of
 from qnetsim.simulation.workers import worker_count
-from qnetsim.studies.simulate import run_jobs, simulation_settings
+from qnetsim.studies.simulate import run_jobs, simulation_settings, trials_for
 from qnetsim.studies.validation.counting import count, tally
 from qnetsim.studies.validation.evidence import Evidence
+from qnetsim.studies.validation.live import validate_live
 from qnetsim.studies.validation.packets import packet_checks
 from qnetsim.studies.validation.promise import promise_checks
 from qnetsim.studies.validation.result import Check, Validation
@@ -35,17 +40,27 @@ def validate(
     workers: int | None = None,
     progress: bool = True,
     cluster: Any = None,
+    scheduler: Scheduler | type[Scheduler] | str | None = None,
 ) -> Validation:
     """Test a plan against simulation. A sound plan fails at most once in 1,000 calls, however many sessions it has.
 
     ``trials`` may be up to 10⁹, as only tallies are kept. ``cluster`` is a Dask scheduler's address, or a client, to
-    count them on. Neither it nor ``workers`` changes the result.
+    count them on. Neither it nor ``workers`` changes the result. ``scheduler`` is a ``Promised`` one of your own.
     """
     settings, cores = simulation_settings(plan, None, seed), worker_count(workers)
     total = settings.trials if trials is None else read_trials(trials)
-    if not plan.admitted:
+    own = as_scheduler(scheduler)
+    if own and not isinstance(own, Promising):
+        raise InputError(
+            f"there is nothing to validate: no prediction or promise applies to {name_of(own)}. `run` measures it, "
+            "and qnetsim.Promised(…) around it makes a promise that can be tested"
+        )
+    job, baseline_job = jobs = [make_job(plan, schedule, settings.seed, scheduler=own) for schedule in SCHEDULES]
+    if not job.sessions:
         return Validation(plan, total, settings.seed, ())
-    job, baseline_job = jobs = [make_job(plan, schedule, settings.seed) for schedule in SCHEDULES]
+    if job.promises_expiries:
+        total = trials_for(job, settings) if trials is None else total
+        return validate_live(plan, job, total, cores, cluster, progress=progress)
     kept, steps = min(total, _most_kept(jobs)), job.steps + baseline_job.steps
     # Whoever names a number of trials is told how long they will take. A scenario's own number has no such warning.
     guarded = total if trials is None else kept
@@ -97,7 +112,7 @@ def _most_kept(jobs: Sequence[Job]) -> int:
 
 def _disturbed(spec: SessionSpec, specs: Sequence[SessionSpec]) -> bool:
     """Whether another session keeps one of its end nodes busy for longer than was planned."""
-    sharing = (other.session for other in specs if other is not spec and set(other.nodes) & set(spec.nodes))
+    sharing = (other.session for other in specs if other is not spec and meet(other.nodes, spec.nodes))
     return any(session.locc_range[1] > session.min_separation for session in sharing)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from qnetsim.errors import InputError
 from qnetsim.records.activity import chosen_sessions
-from qnetsim.records.cross_check import describe_trial
+from qnetsim.records.cross_check import checked_sessions
 from qnetsim.records.exports import write_csv
 from qnetsim.records.perfetto import write_perfetto
 from qnetsim.records.run import Run
@@ -47,7 +47,7 @@ def inspect_trial(
         style.check_image(plot, force=force)
     story = Story(run, trial)
     chosen = set(chosen_sessions(story.trace, selection))
-    rows = {row["name"]: row for row in describe_trial(run, story.trace) if row["name"] in chosen}
+    rows = {row["name"]: row for row in checked_sessions(run.trials, story.trace) if row["name"] in chosen}
     rows = {name: row | story.explanation(name) for name, row in rows.items()}
     worst = next((name for name in story.names if name in chosen), None)
     events, matching = story.trace.head(selection, most)

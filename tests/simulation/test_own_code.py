@@ -162,7 +162,7 @@ def test_workers_give_the_same_trials_and_errors_and_lose_no_side_effect(mine, m
     alone = qn.simulate(plan, trials=12, scheduler="mine.py:Mine", workers=1).trials
     job = make_job(plan, "planned", 1, scheduler=as_scheduler("mine.py:Mine"))
     with monkeypatch.context() as patch:
-        patch.setattr(engine, "_batch", lambda job, rows: here.append(rows))
+        patch.setattr(engine, "run_batch", lambda job, rows: here.append(rows))
         np.testing.assert_array_equal(engine.run_simpy(job, 12, 2)["finish_time"].ravel(), alone.finish_time[:12])
     assert not here
 

@@ -16,7 +16,7 @@ _ROUNDING = 1 - 1e-9  # a time this close before the present is the present
 _NUMBER = float, Real
 
 
-def _client(session: object) -> Client:
+def client(session: object) -> Client:
     if not isinstance(session, Client):
         raise InputError(f"scheduler: expected one of control.sessions, not {session!r}")
     return session
@@ -44,7 +44,7 @@ class Controller:
 
     def can_start(self, session: SessionState) -> bool:
         """Whether it is unfinished, no PGA holds any of its route now, and both of its end nodes are free."""
-        return not session.finished and self._occupancy.is_free(_client(session))
+        return not session.finished and self._occupancy.is_free(client(session))
 
     def ready(self, sessions: Iterable[SessionState] | None = None) -> list[SessionState]:
         """Those of the unfinished sessions that could start now. They may conflict with each other."""
@@ -60,7 +60,7 @@ class Controller:
         """
         if duration is not None and not (isinstance(duration, _NUMBER) and duration > 0):
             raise InputError(f"scheduler: a PGA's duration must be a positive number of seconds, not {duration!r}")
-        return self._network.book(_client(session), self._time(at), math.inf if duration is None else float(duration))
+        return self._network.book(client(session), self._time(at), math.inf if duration is None else float(duration))
 
     def cut(self, pga: Pga) -> None:
         """End a PGA now, or drop one that has not started. Its links are lost, but a packet that it made counts."""
@@ -70,11 +70,11 @@ class Controller:
 
     def refuse(self, session: SessionState) -> None:
         """Turn a demand away. It does not count as admitted."""
-        self._network.stop(_client(session), refused=True)
+        self._network.stop(client(session), refused=True)
 
     def give_up(self, session: SessionState, *, at: float | None = None) -> None:
         """Let an admitted session fall short, now or ``at`` a later time if it is not complete by then."""
-        self._network.stop_at(_client(session), self._time(at))
+        self._network.stop_at(client(session), self._time(at))
 
     def wake_at(self, time: float, note: Any = None) -> None:
         """Have ``on_wake`` called with this ``note``, and then ``decide``."""

@@ -47,11 +47,11 @@ def run_simpy(job: Job, trials: int, workers: int, advance: Advance = lambda ste
                         break
                     keep(rows, part)
     for rows in list(left):
-        keep(rows, _batch(job, rows))
+        keep(rows, run_batch(job, rows))
     return outcomes
 
 
-def _batch(job: Job, trials: range) -> Records:
+def run_batch(job: Job, trials: range) -> Records:
     return np.array([run_trial(job, trial) for trial in trials], OUTCOME).reshape(len(trials), -1)
 
 
@@ -60,7 +60,7 @@ def _batch_elsewhere(parcel: Parcel, trials: range) -> Records | None:
     with suppress(Exception):
         job = parcel.open()
         before = _surroundings(job)
-        part = _batch(job, trials)
+        part = run_batch(job, trials)
         if _surroundings(job) == before:
             return part
     return None

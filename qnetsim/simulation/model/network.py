@@ -20,22 +20,22 @@ from qnetsim.simulation.model.occupancy import Occupancy
 from qnetsim.simulation.model.policies import Policy, join_late
 from qnetsim.simulation.model.recorder import Recorder
 from qnetsim.simulation.model.scheduler import Scheduler, overrides
-from qnetsim.simulation.model.shortcut import Shortcut, may_settle
+from qnetsim.simulation.model.shortcut import Shortcut
 from qnetsim.simulation.model.watchdog import Watchdog
 
 
 class Network:
     def __init__(
-        self, clock: Clock, record: Recorder, job: Job, draws: list[Draws], scheduler: Scheduler, policy: Policy
+        self, clock: Clock, record: Recorder, job: Job, draws: list[Draws], policy: Policy, whole_pgas: bool
     ) -> None:
-        self.clock, self.record, self.scheduler, self.policy = clock, record, scheduler, policy
+        self.clock, self.record, self.policy = clock, record, policy
         self.control_delay = job.control_delay
         nodes = {name: EndNode(clock, record, i, name, self._node_freed) for i, name in enumerate(job.node_names)}
         self.sessions = [Client(i, s, (nodes[s.nodes[0]], nodes[s.nodes[1]])) for i, s in enumerate(job.sessions)]
-        self._draws, untraced = draws, not record.tracing and may_settle(job, scheduler)
+        self._draws = draws
         self._generators = [
             Shortcut(clock, job, session, own, self._deliver)
-            if untraced
+            if whole_pgas
             else LinkGenerator(clock, record, session, own, self._deliver)
             for session, own in zip(self.sessions, draws, strict=True)
         ]
@@ -44,10 +44,14 @@ class Network:
         self.control = Controller(self)
         self.watchdog = None if isinstance(job.scheduler, str) else Watchdog(clock, self.present)
         self._unfinished, self._announces = len(self.sessions), bool(job.decisions)
+
+    def open_to(self, scheduler: Scheduler) -> None:
+        """Hand control to a scheduler, and let the demands arrive."""
+        self.scheduler = scheduler
         self._decision_due = not overrides(scheduler, "decide")  # one that never decides is never asked
         self._listens = overrides(scheduler, "decide", "on_packet", "on_pga_end", "on_node_free")
         for session in self.sessions:
-            clock.call(session.spec.decided, when.DEMAND_ARRIVES, session.index, self._arrive, session)
+            self.clock.call(session.spec.decided, when.DEMAND_ARRIVES, session.index, self._arrive, session)
 
     # A session's life
 

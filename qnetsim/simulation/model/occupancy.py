@@ -24,7 +24,7 @@ class Occupancy:
         # A session is kept waiting by either end node, so the two have a set each. Each node can then flip its own.
         self._from, self._to = (_bits_by_name([[session.nodes[end]] for session in ordered]) for end in (0, 1))
         self._present = self._held_up = self._first_busy = self._second_busy = 0
-        self._holders: dict[Client, int] = {}  # the sessions that hold their routes, and those in conflict with each
+        self.holders: dict[Client, int] = {}  # the sessions that hold their routes, and those in conflict with each
 
     def arrive_or_leave(self, session: Client) -> None:
         self._present ^= self._bit[session]
@@ -37,12 +37,12 @@ class Occupancy:
         """Raises an InputError for a double booking."""
         if self._bit[session] & self._held_up:
             self._refuse_overlap(session, now)
-        self._holders[session] = conflicts = self._conflicts[session]
+        self.holders[session] = conflicts = self._conflicts[session]
         self._held_up |= conflicts
 
     def release(self, session: Client) -> None:
-        del self._holders[session]
-        self._held_up = reduce(or_, self._holders.values(), 0)
+        del self.holders[session]
+        self._held_up = reduce(or_, self.holders.values(), 0)
 
     def is_free(self, session: Client) -> bool:
         return not self._bit[session] & (self._held_up | self._first_busy | self._second_busy)
@@ -61,7 +61,7 @@ class Occupancy:
         return found
 
     def _refuse_overlap(self, session: Client, now: float) -> None:
-        for other in self._holders:
+        for other in self.holders:
             shared, pga = other.resources & session.resources, other.pga
             if pga and shared and (other is session or pga.start + pga.duration > now * _ROUNDING):
                 place = "the link" if ONE_LINK in shared else f"node {min(shared)!r}"

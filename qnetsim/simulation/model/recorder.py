@@ -23,7 +23,6 @@ _encode = struct.Struct("d4q").pack
 class Recorder:
     def __init__(self, clock: Clock, sink: Sink | None) -> None:
         self._clock, self._sink = clock, sink
-        self.tracing = sink is not None
         self._rows: list[bytes] = []
 
     def pga(self, event: int, pga: "Attempt", node: int = _NONE) -> None:

@@ -39,6 +39,13 @@ class Scheduler:
         """The time asked for with ``control.wake_at(time, note)`` has come."""
 
 
+class Promising(Scheduler):
+    """One that promises each demand that it admits its expiry. A run is measured against that."""
+
+
+NOTICES = ("on_pga_start", "on_packet", "on_pga_end", "on_node_free", "on_finish")
+
+
 def overrides(scheduler: Scheduler, *methods: str) -> bool:
     """Whether it has any of these methods of its own. The most frequent notices are sent only if so."""
     return any(getattr(getattr(scheduler, name), "__func__", None) is not getattr(Scheduler, name) for name in methods)

@@ -32,7 +32,9 @@ def may_settle(job: Job, scheduler: Scheduler) -> bool:
     Nor where links can tie, and the scheduler reacts within an instant: single links decide the order of such ties.
     """
     ties = any(spec.link.kind != POISSON for spec in job.sessions)
-    reacts = overrides(scheduler, "on_packet", "on_pga_end", "on_node_free", "on_finish")
+    reacts = overrides(
+        getattr(scheduler, "__wrapped__", scheduler), "on_packet", "on_pga_end", "on_node_free", "on_finish"
+    )
     return not job.has_twin and not (ties and reacts)
 
 

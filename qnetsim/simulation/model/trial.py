@@ -1,6 +1,7 @@
 """One trial in SimPy."""
 
 import copy
+from collections.abc import Callable
 from functools import partial
 
 from qnetsim.errors import note_trial
@@ -11,12 +12,18 @@ from qnetsim.simulation.model.draws import Draws
 from qnetsim.simulation.model.network import Network
 from qnetsim.simulation.model.on_demand import OnDemand
 from qnetsim.simulation.model.policies import BUILT_IN
+from qnetsim.simulation.model.promised import EarliestExpiry, Keeper, Promised
 from qnetsim.simulation.model.recorder import Recorder, Sink
 from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.shortcut import may_settle
 from qnetsim.simulation.model.timetable import Timetable
 from qnetsim.simulation.stream import luck_of
 
-SCHEDULERS: dict[str, type[Scheduler]] = {"timetable": Timetable, "on_demand": OnDemand}
+SCHEDULERS: dict[str, Callable[[], Scheduler]] = {
+    "timetable": Timetable,
+    "on_demand": OnDemand,
+    "live": partial(Promised, EarliestExpiry),
+}
 
 
 def scheduler_for(job: Job) -> Scheduler:
@@ -33,12 +40,17 @@ def run_trial(job: Job, trial: int, sink: Sink | None = None) -> list[tuple[floa
 
     clock = Clock()
     record = Recorder(clock, sink)
-    network = Network(clock, record, job, draws, scheduler, policy)
+    network = Network(clock, record, job, draws, policy, whole_pgas=sink is None and may_settle(job, scheduler))
+    keeper = Keeper(scheduler.__wrapped__, network, job) if isinstance(scheduler, Promised) and job.sessions else None
+    network.open_to(keeper or scheduler)
     refused = (decision for decision in job.decisions if not decision.admitted)
     for index, decision in enumerate(refused, start=len(job.sessions)):
         clock.call(decision.time, DEMAND_ARRIVES, index, partial(record.session, events.SESSION_REFUSED), index)
     try:
         clock.run_out()
+        if keeper and network.present:
+            keeper.serve_the_rest()
+            clock.run_out()
         if network.watchdog:
             network.watchdog.nothing_left()
     except Exception as error:

@@ -77,6 +77,7 @@ def name_of(code: object) -> str:
 
 def parameters_of(scheduler: Scheduler) -> dict[str, Any]:
     """As JSON: the attributes named after its constructor's arguments or, if there are none, its plain ones."""
+    scheduler = getattr(scheduler, "__wrapped__", scheduler)
     attributes = {key.lstrip("_"): value for key, value in vars(scheduler).items()}
     taken = [key for key in inspect.signature(type(scheduler).__init__).parameters if key in attributes]
     plain = [key for key, value in vars(scheduler).items() if np.isscalar(value) and not key.startswith("_")]
@@ -85,6 +86,8 @@ def parameters_of(scheduler: Scheduler) -> dict[str, Any]:
 
 def label_of(scheduler: Scheduler) -> str:
     """Its name with its parameters, as in ``Mine(margin=2)``."""
+    if inner := getattr(scheduler, "__wrapped__", None):
+        return f"{type(scheduler).__name__}({label_of(inner)})"
     arguments = ", ".join(f"{key}={value!r}" for key, value in parameters_of(scheduler).items())
     return name_of(scheduler) + f"({arguments})" * bool(arguments)
 

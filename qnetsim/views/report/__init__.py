@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 from qnetsim.errors import InputError, visible
 from qnetsim.records.files import AnyPath, check_file, whole_file
 from qnetsim.records.load import load_run
-from qnetsim.records.run import Run
+from qnetsim.records.run import Run, record_of
 from qnetsim.records.save import REPORT
 from qnetsim.studies.story import Story
 from qnetsim.version import GENERATOR
@@ -35,7 +35,7 @@ def report(
     Only outside that folder does replacing an earlier page need ``force``. The page explores ``trial``, by default 0.
     """
     run = folder if isinstance(folder, Run) else load_run(folder)
-    stored = run._stored_events()
+    stored = record_of(run).stored_events
     home = Path(folder) if not isinstance(folder, Run) else stored.parent if stored else None
     target = Path(path) if path is not None else (home or Path()) / REPORT
     if target.suffix.lower() not in (".html", ".htm"):

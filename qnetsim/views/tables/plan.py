@@ -56,8 +56,7 @@ def _totals(plan: Plan) -> Table:
 
     def row(label: str, key: str, bound: float | None) -> list[str]:
         ours, theirs = totals[key], totals[f"baseline_{key}"]
-        assert ours and theirs
-        return [label, duration(ours), duration(theirs), percent(1 - ours / theirs), duration(bound)]
+        return [label, duration(ours), duration(theirs), percent(theirs and 1 - ours / theirs), duration(bound)]
 
     rows = [row("last end", "last_end", totals["lower_bound"])]
     rows += [row("mean end, from arrival", "mean_end", None)] if several else []

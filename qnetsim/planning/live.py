@@ -1,0 +1,125 @@
+"""What can be known of live scheduling before a trial: routes, hopeless demands, and what a fallback may count on.
+
+``docs/background/live.md`` has the argument, and ``simulation/model/promised.py`` the scheduler.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.packets.law import Law
+from qnetsim.analytic.sums.chernoff import effective_times, octaves_for, tilts_of
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.links import law_for
+from qnetsim.planning.on_demand.work import Source, Work
+from qnetsim.planning.routing.balance import balanced_routes
+from qnetsim.planning.routing.options import Options
+from qnetsim.planning.session_plan import TIMETABLE_KEYS, Refusal, SessionPlan
+from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import Schedule
+from qnetsim.scenario.units import format_time
+
+_SCORE_STEP = 1 / 8  # the rates' quantile is rounded down to this, so that near service errors share their laws
+
+
+class Allowances:
+    """How each session's ``service_error`` is spent. Sessions go by their place among the ``sources``.
+
+    If any rate is uncertain, half goes to the rates being below a quantile at which all else is reckoned. Of the rest,
+    the k-th phase that runs for a session gets the share 1/(k(k + 1)). Those shares add up to 1.
+    """
+
+    def __init__(self, sources: Sequence[Source], control_delay: float) -> None:
+        self._sources, self._delay = sources, control_delay
+        uncertain = any(source.uncertainty for source in sources)
+        self.errors = np.array([source.session.service_error for source in sources]) / (2 if uncertain else 1)
+        self._scores = np.floor(special.ndtri(self.errors) / _SCORE_STEP) * _SCORE_STEP * uncertain
+
+    def alone(self, index: int, packets: int, phase: int = 1) -> float:
+        """The seconds for a phase with no other member, from when its end nodes are free. It is the sum on demand."""
+        session, law = self._sources[index].session, self._sources[index].law(float(self._scores[index]))
+        work = Work(((Source(session, law, 0.0), packets),), (packets - 1) * session.min_separation)
+        return work.enough(float(self.errors[index]) / (phase * (phase + 1)), self._delay)
+
+    def packet_times(self) -> "PacketTimes":
+        scores, quantile = np.unique(self._scores, return_inverse=True)
+        numbers = {source: number for number, source in enumerate(dict.fromkeys(self._sources))}
+        laws: list[list[Law]] = [[source.law(score) for source in numbers] for score in scores.tolist()]
+        octaves = octaves_for([law for row in laws for law in row])
+        effective = np.array([[effective_times(law, octaves) for law in row] for row in laws]) + self._delay
+        return PacketTimes(effective, tilts_of(octaves), quantile, np.array([numbers[s] for s in self._sources]))
+
+
+class PacketTimes(NamedTuple):
+    """Session i reckons a packet of session j, with its control delay, at ``effective[quantile[i], source[j]]``."""
+
+    effective: Floats  # the last axis is that of the ``tilts``
+    tilts: Floats
+    quantile: np.ndarray
+    source: np.ndarray
+
+
+def source_of(session: Session, rate: float, uncertainty: float) -> Source:
+    return Source(session, law_for(session, rate), uncertainty)
+
+
+def plan_live(
+    options: Sequence[Options], schedule: Schedule, advance: Callable[[float], None]
+) -> list[SessionPlan | Refusal]:
+    """Refuse the demands that even an empty network could not promise their expiries, and route the rest."""
+    demands = [option.direct for option in options]
+    allowances = Allowances([Source(d.session, d.law, d.uncertainty) for d in demands], schedule.control_delay)
+    results: list[SessionPlan | Refusal] = []
+    hopeful = []
+    for index, (option, demand) in enumerate(zip(options, demands, strict=True)):
+        needs = allowances.alone(index, demand.session.instances) if demand.session.expiry else 0.0
+        if demand.decided + needs <= demand.expiry:
+            hopeful.append(option)
+        else:
+            has = format_time(max(demand.expiry - demand.decided, 0.0))
+            reason = f"hopeless even alone: its promise takes {format_time(needs)}, and its expiry leaves it {has}"
+            results.append(Refusal(name=demand.session.name, reason=reason))
+        advance(2)
+    return results + [routed_only(demand) for demand in _routed(hopeful, schedule.control_delay)]
+
+
+def _routed(options: Sequence[Options], control_delay: float) -> Iterator[Demand]:
+    """Each decision's demands keep away from the work that earlier ones have probably left on each resource."""
+
+    def link_time(demand: Demand) -> float:
+        return demand.session.instances * (demand.law.mean + control_delay)
+
+    busy_until: dict[str, float] = defaultdict(float)
+    ordered = sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name))
+    for now, group in groupby(ordered, key=lambda option: option.direct.decided):
+        batch, left = list(group), {name: max(time - now, 0.0) for name, time in busy_until.items()}
+        for demand in next(iter(balanced_routes(batch, link_time, left)), [option.direct for option in batch]):
+            for name in demand.resources:
+                busy_until[name] = max(busy_until[name], now) + link_time(demand)
+            yield demand
+
+
+def routed_only(demand: Demand) -> SessionPlan:
+    """A session's plan with its route and its link, and nothing of when it is served."""
+    session, route = demand.session, demand.route
+    unknown = "end baseline expected_session_time expected_speedup uncapped_speedup shortfall_probability"
+    return SessionPlan(
+        name=session.name,
+        start=demand.decided,
+        z_score=demand.law.z_score if session.window else None,
+        physical_floor=session.instances * demand.law.mean + (session.instances - 1) * session.min_separation,
+        rate=demand.law.rate,
+        rate_uncertainty=demand.uncertainty,
+        fidelity=route.fidelity if route else None,
+        nodes=demand.ends,
+        route=route.nodes if route else None,
+        session=session,
+        policy=demand.policy,
+        notes=demand.notes,
+        **dict.fromkeys((*TIMETABLE_KEYS, *unknown.split())),  # type: ignore[arg-type]
+    )

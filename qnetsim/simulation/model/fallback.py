@@ -1,0 +1,76 @@
+"""A fallback: phases of fixed length that would still meet every admitted expiry."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from qnetsim.planning.live import Allowances, source_of
+from qnetsim.planning.resources import meeting
+from qnetsim.simulation.compiled.phases import MEMBER, TERMS, WAITING, Tables, build, rounded_up
+from qnetsim.simulation.job import Job, per_job
+from qnetsim.simulation.model.ledger import Client
+from qnetsim.simulation.outcomes import Records
+
+
+class Phase(NamedTuple):
+    length: float
+    quotas: dict[Client, int]
+
+
+class Fallback(NamedTuple):
+    latest_start: float
+    phases: Iterator[Phase]
+
+
+@per_job
+def _prepared(job: Job) -> tuple[Allowances, Tables]:
+    specs = job.sessions
+    sources = [source_of(spec.session, spec.planned.rate or 0.0, spec.planned.rate_uncertainty) for spec in specs]
+    allowances, shares_end = Allowances(sources, job.control_delay), meeting([spec.nodes for spec in specs])
+    times, terms = allowances.packet_times(), np.zeros(len(specs), TERMS)
+    locc = np.array([spec.session.min_separation for spec in specs])
+    # At the least tilt, the effective time is the mean.
+    held = times.effective[times.quantile, times.source, 0].clip(max=1e30).astype(np.float32)
+    terms["expiry"], terms["surprise"] = [spec.deadline for spec in specs], -np.log(allowances.errors)
+    terms["locc"], terms["wait"] = locc, [locc[row].max() for row in shares_end]
+    terms["cycle"], terms["share"] = held + locc, held / (held + locc)
+    terms["quantile"], terms["source"] = times.quantile, times.source
+    conflict = meeting([spec.resources for spec in specs])
+    return allowances, Tables(terms, conflict, shares_end, times.effective, times.tilts)
+
+
+class Builder:
+    """Builds the fallbacks of one trial."""
+
+    def __init__(self, job: Job) -> None:
+        self._allowances, self._tables = _prepared(job)
+        self._most_members = len(job.node_names) // 2 + 1  # they share no end node
+        self._sums = np.empty(len(self._tables.tilts))
+        self.cycles: list[float] = self._tables.terms["cycle"].tolist()  # each session's mean time for one instance
+
+    def build(self, phases_run: Mapping[Client, int], now: float) -> Fallback | None:
+        """For these sessions, each with the phases that have run for it. None if it would have to start before now."""
+        sessions = sorted(phases_run, key=lambda session: session.expiry)
+        waiting = np.array([(s.index, s.instances - s.packets, phases_run[s]) for s in sessions], WAITING)
+        rows = np.empty(len(sessions) * min(len(sessions), self._most_members) + 1, MEMBER)
+        used, latest = build(self._tables, waiting, now, rows, self._sums)
+        if latest >= now:
+            return Fallback(latest, _phases(rows[:used], sessions))
+        return self._alone(sessions[0], phases_run[sessions[0]], now) if len(sessions) == 1 else None
+
+    def _alone(self, session: Client, phases_run: int, now: float) -> Fallback | None:
+        """A last resort: the exact sum from this very moment, which leaves no room to wait."""
+        needs = self._allowances.alone(session.index, session.remaining, phases_run + 1)
+        length = rounded_up(max(session.free_at - now, 0.0) + needs)
+        return (
+            Fallback(now, iter([Phase(length, {session: session.remaining})]))
+            if now + length <= session.expiry
+            else None
+        )
+
+
+def _phases(rows: Records, sessions: Sequence[Client]) -> Iterator[Phase]:
+    for (_, length), members in groupby(rows[["phase", "length", "place", "quota"]].tolist(), key=lambda row: row[:2]):
+        yield Phase(length, {sessions[place]: quota for _, _, place, quota in members if quota})

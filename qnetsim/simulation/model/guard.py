@@ -1,0 +1,59 @@
+"""The controller of a scheduler that runs under a promise. Nothing that it is asked can break that promise."""
+
+import math
+from typing import TYPE_CHECKING
+
+from qnetsim.simulation.model.controller import Controller, client
+from qnetsim.simulation.model.ledger import Attempt
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.model.state import Pga, SessionState
+
+if TYPE_CHECKING:
+    from qnetsim.simulation.model.network import Network
+
+
+class Guard(Controller):
+    def __init__(self, network: "Network") -> None:
+        super().__init__(network)
+        self.fallback_runs = False
+        self.heard_of: set[SessionState] = set()
+        self._arriving: SessionState | None = None
+        self._booked: list[Pga] = []  # ahead of their time
+
+    def introduce(self, session: SessionState, scheduler: Scheduler) -> None:
+        """Only now can the scheduler still refuse it."""
+        self.heard_of.add(session)
+        self._arriving = session
+        scheduler.on_arrival(self, session)
+        self._arriving = None
+
+    def set_fallback(self, *, running: bool) -> None:
+        """Every PGA is cut, so that whoever serves next finds every route free."""
+        self.fallback_runs = True  # so nothing that the scheduler does on hearing of a cut has any effect
+        booked, self._booked = self._booked, []
+        for pga in [*(holder.pga for holder in self._occupancy.holders), *booked]:
+            if pga and not pga.outcome:
+                super().cut(pga)
+        self.fallback_runs = running
+
+    def start_pga(self, session: SessionState, *, at: float | None = None, duration: float | None = None) -> Pga:
+        if self.fallback_runs:
+            dropped = Attempt(client(session), self.now, self.now if at is None else at, duration or math.inf)
+            dropped.outcome = "cut"
+            return dropped
+        pga = super().start_pga(session, at=at, duration=duration)
+        if at is not None:
+            self._booked.append(pga)
+        return pga
+
+    def cut(self, pga: Pga) -> None:
+        if not self.fallback_runs:
+            super().cut(pga)
+
+    def refuse(self, session: SessionState) -> None:
+        if session is self._arriving or client(session).expiry == math.inf:
+            super().refuse(session)
+
+    def give_up(self, session: SessionState, *, at: float | None = None) -> None:
+        if client(session).expiry == math.inf:
+            super().give_up(session, at=at)
