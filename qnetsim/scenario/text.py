@@ -39,10 +39,14 @@ def read_text(path: Path) -> str:
     return re.sub(r"(?<!\r)\r++\n", "\n", text).replace("\r", "\n") if "\r" in text else text
 
 
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or a zero in the first character."""
+    unmarked = {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0))
+    return next((name for mark, name in _MARKS if data.startswith(mark)), unmarked)
+
+
 def _decode(data: bytes, path: Path) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = marked_encoding(data)
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
     guesses = ["utf-8", *([declared[1].decode()] if declared else []), "cp1252"]
     for name in [encoding] if encoding else guesses:

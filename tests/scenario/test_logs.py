@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import qnetsim as qn
 from qnetsim.records.logs import write_log
-from qnetsim.scenario.logs import blocks
+from qnetsim.scenario.logs import text_sheet
 from qnetsim.scenario.logs.source import LinkLog
 
 # Whole milliseconds over three days, so that every format holds them exactly.
@@ -73,6 +73,13 @@ FORMS = {
     "newest first": "".join(reversed(numbers("{s:.3f}").splitlines(keepends=True))),
     "unsorted": "\n".join(sorted(numbers("{s:.3f}").split(), key=lambda cell: cell[::-1])),
     "other times beside": numbers("{s:.3f},0.{i},{i}", "time,wait_time,run"),
+    "a comment on something else": "# exposure time (ms): 100\n# window unit: ns\n" + numbers("{s:.3f}", "timestamp"),
+    "a setting for a header": numbers("{s:.3f}", "# dead time in ns: 50"),
+    "a remark for a header": numbers("{s:.3f}", "# integration time in ms"),
+    "a detector in the name": numbers("{s:.3f}", "timestamp_D2"),
+    "a polarisation in the name": numbers("{ms}", "time_ms_H"),
+    "a signal photon in the name": numbers("{ms}", "time_ms_s"),
+    "minutes and seconds": "elapsed (mm:ss)\n" + "".join(f"{ms // 60000}:{ms % 60000 / 1000:06.3f}\n" for ms in MILLIS),
     "iso": moments("%Y-%m-%d %H:%M:%S.%f"),
     "iso in columns of spaces": moments("%Y-%m-%d %H:%M:%S.%f 1 ok"),
     "summer time": "".join(
@@ -92,13 +99,27 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_same_events(form, monkeypatch):
     assert_reads_as(read(FORMS[form]), SECONDS)
-    monkeypatch.setattr(blocks, "_BLOCK_BYTES", 701)
+    monkeypatch.setattr(text_sheet, "_BLOCK_BYTES", 701)
     assert_reads_as(read(FORMS[form].replace("\n", "\r\n")), SECONDS)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "cp850"])
 def test_encodings(encoding):
     assert_reads_as(read(FORMS["microseconds"].replace("\n", "\r"), encoding), SECONDS)
+
+
+@pytest.mark.parametrize("spoilt", ["n.a.", "#VALUE!", "#DIV/0!", "inf", "", "about 3"])
+@pytest.mark.parametrize("header", ["", "time (s),other\n"])
+def test_a_spoilt_cell_in_another_column_costs_no_row(spoilt, header):
+    others = [spoilt if index in (0, 1, 30, 59) else str(index % 7 * 13) for index in range(60)]
+    rows = [[f"{seconds:.3f}", other] for seconds, other in zip(SECONDS, others, strict=True)]
+    for order in (slice(None), slice(None, None, -1)):
+        lines = [header.strip().split(","), *rows] if header else rows
+        assert_reads_as(read("".join(",".join(line[order]) + "\n" for line in lines)), SECONDS)
+
+
+def test_a_setting_above_rows_without_a_header_is_no_row():
+    assert_reads_as(read("seed,900000\n" + numbers("{i},{s:.3f}")), SECONDS)
 
 
 def test_arrays_and_tables():
@@ -156,6 +177,10 @@ def test_picoseconds_survive_a_large_origin(origin):
         ('time,n\n"1,234",1\n"2,500",1\n', {}, "decimals or thousands"),
         ("01/02/2025 10:00:00\n02/02/2025 09:00:00\n", {}, "either the day or the month"),
         ("13/02/2025 10:00:00\n02/14/2025 09:00:00\n02/14/2025 10:00:00\n", {}, "line 2: '02/14/2025 09:00:00'"),
+        ("05.01.2025 10:00:00\n05.02.2025 09:00:00\n", {}, "(--dates)"),
+        ("25-03-04 10:00:00\n25-03-05 09:00:00\n", {}, "the year may come first"),
+        (numbers("{ms}", "time_100ns"), {}, "--unit 100ns"),
+        (PLAIN.replace("\n0,", "\n0,about "), {}, "line 2: 'about"),
         ("2025-02-01 10:00:00Z\n2025-02-01 11:00:00\n", {}, "give every time its offset"),
         ("PK\x03\x04\0\0", {}, "spreadsheet"),
         ("PAR1 and no more", {}, "damaged"),
@@ -183,6 +208,8 @@ def test_options_settle_what_the_file_leaves_open():
     text = "01/02/2025 10:00:00\n02/02/2025 10:00:00\n"
     assert read(text, dates="day first").live_time == 86400
     assert read(text, dates="month_first").live_time == 31 * 86400
+    assert read(text.replace("/", "."), dates="month_first").live_time == 31 * 86400
+    assert read("25-03-04 10:00:00\n25-03-05 10:00:00\n", dates="year_first").live_time == 86400
     assert_reads_as(read(numbers("{big}"), unit="ps"), SECONDS)
     for time in (2, "2", "END TIME", "end_time (ms)"):
         assert_reads_as(read(numbers("{i}.5,{ms}", "start_time,end_time (ms)"), time=time), SECONDS)

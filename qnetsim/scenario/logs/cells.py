@@ -1,54 +1,61 @@
-"""What a cell of a log holds, and what a column's name says."""
+"""What the cells of a log hold."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from qnetsim.errors import InputError
+from qnetsim.scenario.logs.events import Times
 
+# The cells from which a column is judged.
+SAMPLE = 200
+# Times are in order if at most this share of their steps go the other way.
+STRAY_SHARE = 0.1
 # Spreadsheets and loggers wrap values in these.
 PADDING = " \t\"'=[]\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"
-EMPTY = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"})
+ERRORS = ("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!")  # a spreadsheet's
+EMPTY = frozenset({"", "-", "--", "–", "—", "na", "n/a", "<na>", "nan", "nat", "null", "none", *ERRORS})
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE = (
     r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
     rf"|\d\d?\.?[- ]{_MONTH}[- ](?:\d{{4}}|\d\d)|{_MONTH} +\d\d?,? \d{{4}})"
 )
-NUMBER = r"[-+−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:e[-+]?\d+)?"
 _KINDS = {
     "clock": r"\d+:\d\d.*",
     "moment": r"[^:]*\d[^:]*[t _,]\d\d?:\d\d.*",
     "date": DATE,
-    "number": rf"{NUMBER}\s*(?:[pnuµμm]?s|sec|min|h)?",
+    "number": r"[-+−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:e[-+]?\d+)?\s*(?:[pnuµμm]?s|sec|min|h)?",
 }
-_PATTERNS = {kind: re.compile(pattern, re.IGNORECASE) for kind, pattern in _KINDS.items()}
 
-_SECONDS = {"p": "pico", "n": "nano", "u": "micro", "μ": "micro", "m": "milli"}
-_UNITS = {
-    **{
-        spelling: f"{short}s"
-        for short, long in _SECONDS.items()
-        for spelling in (f"{short}s", f"{short}sec", f"{short}secs", f"{long}s", f"{long}second", f"{long}seconds")
-    },
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), "s"),
-    **dict.fromkeys(("min", "mins", "minute", "minutes"), "min"),
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), "h"),
-    **dict.fromkeys(("d", "day", "days", "mjd"), "d"),
-}
-_TIME_WORD = re.compile(r".*time(?:stamp|tag)?s?|t|ts|stamp|epoch|elapsed|date|utc|unix|mjd|zeit\w*|tijd|temps")
-_GAP_WORD = re.compile(r"gaps?|dt|δt|delta|diff|intervals?|inter(?:arrival)?|wait(?:ing)?|duration|last|previous|prev")
-_COUNT_WORD = re.compile(r"ticks?|cycles?|samples?|bins?|clocks|counts|frames?|attempts?|fs")
+
+class BadCell(InputError):
+    """A cell that cannot be read. Whoever knows the file adds the line."""
+
+    def __init__(self, cell: str, cause: str) -> None:
+        super().__init__(f"{cell[:60]!r} {cause}")
+        self.cell = cell
+
+
+def require(right: Any, column: pa.ChunkedArray, cause: str) -> None:
+    """Refuse the first cell that is not right."""
+    if not np.all(right := np.asarray(right)):
+        raise BadCell(str(column[int(right.argmin())].as_py()), cause)
 
 
 @lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
     """One of empty, clock, moment (a date and a clock), date, number and text."""
-    cell = cell.strip(PADDING)
-    if cell.casefold() in EMPTY:
+    cell = cell.strip(PADDING).lower()
+    if cell in EMPTY:
         return "empty"
-    return next((name for name, pattern in _PATTERNS.items() if pattern.fullmatch(cell)), "text")
+    return next((name for name, pattern in _KINDS.items() if re.fullmatch(pattern, cell)), "text")
 
 
 def column_kind(cells: Iterable[str]) -> str:
@@ -57,52 +64,32 @@ def column_kind(cells: Iterable[str]) -> str:
     return max(counts, key=lambda found: (counts[found], found != "text"), default="empty")
 
 
-def words(name: str) -> list[str]:
-    """The words and numbers of a name such as ``heraldTime_ns``, in lower case."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name.replace("Âµ", "μ"))
-    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+def steps(cells: Iterable[str]) -> Times:
+    """Roughly, from each number to the next: the last mark in a number serves as its point."""
+    found = (re.match(r"-?[\d.,]*\d(?:[eE][-+]?\d\d?)?", cell.strip(PADDING + "+")) for cell in cells)
+    return np.diff([float(re.sub(r"\.(?=.*\.)", "", match[0][:99].replace(",", "."))) for match in found if match])
 
 
-def names_a_time(name: str) -> bool:
-    return any(_TIME_WORD.fullmatch(word) for word in words(name))
+def in_order(cells: Iterable[str]) -> bool:
+    """Whether numbers rise, or fall, as times do."""
+    moves = steps(cells)
+    fewer, more = sorted((np.count_nonzero(moves > 0), np.count_nonzero(moves < 0)))
+    return bool(more > 0 and fewer <= STRAY_SHARE * more)
 
 
-def names_a_gap(name: str) -> bool:
-    return any(_GAP_WORD.fullmatch(word) for word in words(name))
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A whole column as text without its padding."""
+    try:
+        text = column.cast(pa.string()).fill_null("")
+    except pa.ArrowException:
+        raise InputError(f"a column of {column.type} holds neither numbers, dates nor names") from None
+    if pc.all(pc.string_is_ascii(text)).as_py():  # several times faster
+        return pc.ascii_trim(text, PADDING.encode("ascii", "ignore").decode())
+    return pc.utf8_trim(text, PADDING)
 
 
-def names_a_count(name: str) -> bool:
-    """Whether a name such as ``time (ticks)`` gives a unit whose length is not known here."""
-    return any(_COUNT_WORD.fullmatch(word) for word in words(name))
-
-
-def unit_in(name: str) -> str | None:
-    """The unit of time in a name such as ``time (ms)``, ``t/ns`` or ``time_ps``.
-
-    A unit after a number is none, since that is a title ("a run of 3 h") or a multiple ("time (10 ns)").
-    """
-    found = words(name)
-    if not names_a_time(name) and sum(not word.isdigit() for word in found) > 3:
-        return None
-    if multiple := re.search(r"[\[(/]\s*(\d[^\])]*)", name):
-        if _UNITS.keys() & set(words(multiple[1])):
-            raise InputError(f"{name!r} counts in multiples of a unit; save plain times, or say which with unit")
-        return None
-    if re.search(r"\d\s+[^\W\d]+\s*$", name) or "of" in found:
-        found = found[found.index("in") :] if "in" in found else re.findall(r"[\[(](\w+)[\])]", name.casefold())
-    units = [_UNITS[word] for word in found if word in _UNITS]
-    return units[-1] if units else None
-
-
-def unit_in_title(title: str) -> str | None:
-    """The unit that a line such as ``# times are in ms`` or ``unit: ps`` states."""
-    stated = r"(?:\bunits?\s*[:=]|\btime\w*\s+(?:are\s+|is\s+)?in\b|\btime[a-z]*\s*[\[(/_])\s*([^\W\d_]+)"
-    return next((_UNITS[word] for word in re.findall(stated, title.casefold()) if word in _UNITS), None)
-
-
-class BadCell(InputError):
-    """A cell that holds no time. Whoever knows the file adds the line."""
-
-    def __init__(self, cell: str, cause: str) -> None:
-        super().__init__(f"{cell[:60]!r} {cause}")
-        self.cell = cell
+def sample_of(column: pa.Array | pa.ChunkedArray) -> list[str]:
+    """A column's first cells as text. Times and durations look like clocks, which are preferred to plain numbers."""
+    if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
+        return ["" if tick is None else f"{abs(tick)}:00" for tick in column[:SAMPLE].cast(pa.int64()).to_pylist()]
+    return ["" if cell is None else str(cell) for cell in column[:SAMPLE].to_pylist()]

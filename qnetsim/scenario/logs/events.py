@@ -64,11 +64,9 @@ class EventLog:
     def details(self) -> dict[str, Any]:
         """All but the times, as plain data."""
         details = {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
-        if self.tick:
-            details["tick"] = self.tick
-        if self.up_share < 1:
-            details["up_share"] = self.up_share
-        return details
+        return details | {
+            key: value for key in ("tick", "up_share") if (value := getattr(self, key)) != getattr(EventLog, key)
+        }
 
     def to_dict(self) -> dict[str, Any]:
         return {"times": self.times.tolist(), **self.details()}

@@ -1,79 +1,128 @@
 """How a text log is laid out, judged from its first lines."""
 
 import csv
+import io
 import re
-from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from qnetsim.errors import InputError
-from qnetsim.scenario.logs import cells
+from qnetsim.scenario.logs import cells, names
 
-SPACES = " "  # as a separator, any run of blanks
-COMMENT = r"[ \t\"]*(?:#|%|//)"
+SPACES, ONE_COLUMN = " ", "\x1f"  # as separators: any run of blanks, and none
+COMMENT = r"[ \t\"]*(?!#(?:[A-Z/0]+[!?]|N/A|#+)\"?[,;\t\n])(?:#|%|//)"
 
-# The lines that are looked at, and how many from their end are taken as typical rows.
-HEAD_LINES, _TYPICAL = 2000, 200
 # Settings above a header, such as "seed,5", can look like rows; this many of them are seen through.
 _LOOKALIKES = 5
+# A number carries on its column if it is within this many mean steps of the next.
+_FURTHEST = 20
 
 _DECIMAL_COMMAS = re.compile(r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+[^\s,]+(?:,\d+)?)*")
 _CLOCK_COMMA = re.compile(r"[^,]*:\d\d,(?:\d{3}){1,3}(?:[\s\]Z+].*)?")
 _SUMMARY = re.compile(r"\W*(?:totals?|sum|mean|average|count)\b", re.IGNORECASE)
+# A label with one value, or a remark on the apparatus, names no column.
+_SETTING = re.compile(
+    r"(?i)[^,;\t|]*(?:(?<!\d)[:=]|[,;\t\])]|\bin \w+ )\s*-?\d[\d.,e+-]*\s*\w*\W*"
+    r"|[^,;\t|]*\b(?:exposure|integration|dead|coherence|gate|bin|window|resolution)(?:[ _]time| unit)[^,;\t|]*"
+)
+_SPACED_NAME = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]|\s+/\s+\S+)?')
 _INSIDE_MOMENT = (
     (re.compile(rf"({cells.DATE}) +(?=\d\d?:\d\d)"), r"\1T"),
     (re.compile(r"(:\d\d(?:[.,]\d+)?) (?=(?:[AaPp][Mm]|UTC|GMT|CES?T|[-+]\d\d:?[03]0)(?!\S))"), r"\1"),
 )
 
 
-@dataclass(frozen=True)
 class Layout:
-    """``skipped`` lines come before the rows: the ``title`` and any header. No ``separator`` means one column."""
+    """``skipped`` lines come before the rows: the ``title`` and any header.
 
-    separator: str | None
-    kinds: list[str]
-    names: list[str]
-    title: list[str]
-    skipped: int
-    rows: list[list[str]]
-
-    def is_row(self, line: str) -> bool:
-        return _is_row(split(line, self.separator), self.kinds)
-
-    def is_footer(self, line: str) -> bool:
-        """Whether a line near the end is a remark or a total, and no row."""
-        total = bool(_SUMMARY.match(line)) and not any(_SUMMARY.match(other[0]) for other in self.rows[:1])
-        return total or not self.is_row(line)
-
-
-def find_layout(lines: list[str], *, columns_named: bool) -> Layout:
-    """The layout of the file that starts with these lines.
-
-    The last of them show the separator and what each column holds. The rows start at the first line that fits that.
+    The last of the lines show the separator and what each column holds. The rows start at the first that fits that.
     """
-    typical = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)][-_TYPICAL:]
-    typical = [line for line in typical if not cells.names_a_time(re.sub(r"(?<=\d)T", " ", line))] or typical
-    if not typical:
-        raise InputError("holds no times" if any(line.strip() for line in lines) else "is empty")
-    separator = _separator(typical, lines, columns_named)
-    sample = [split(line, separator) for line in typical]
-    width = sorted(map(len, sample))[len(sample) // 2]
-    kinds = [cells.column_kind(row[index] for row in sample if index < len(row)) for index in range(width)]
-    rows = [[] if re.match(COMMENT, line) else split(line, separator) for line in lines]
-    start = _first_row(rows, kinds)
-    title = [line for line in lines[:start] if re.search(r"\w", line)]
-    body = [row + [""] * (width - len(row)) for row in rows[start : start + _TYPICAL] if _is_row(row, kinds)]
-    return Layout(separator, kinds, _names(title, separator, kinds), title, start, body)
 
+    def __init__(self, lines: list[str], *, columns_named: bool) -> None:
+        typical = [line for line in lines if re.search(r"\d", line) and not re.match(COMMENT, line)][-cells.SAMPLE :]
+        typical = [line for line in typical if not _names_a_time([re.sub(r"(?<=\d)T", " ", line)])] or typical
+        if not typical:
+            raise InputError("holds no times" if any(line.strip() for line in lines) else "is empty")
+        self.separator = _separator(typical, lines, columns_named)
+        last = [self.split(line) for line in typical]
+        width = sorted(map(len, last))[len(last) // 2]
+        self._kinds = [cells.column_kind(row[index] for row in last if index < len(row)) for index in range(width)]
+        rows = [[] if re.match(COMMENT, line) else self.split(line) for line in lines]
+        self.skipped = self._first_row(rows)
+        self.title = [line for line in lines[: self.skipped] if re.search(r"\w", line)]
+        body = list(filter(self.is_row, rows[self.skipped :][: cells.SAMPLE]))
+        self.sample = [[row[index] if index < len(row) else "" for row in body] for index in range(width)]
 
-def split(line: str, separator: str | None) -> list[str]:
-    if separator is None:
-        return [line.strip(cells.PADDING)]
-    if separator == SPACES:
-        return [cell.strip(cells.PADDING) for cell in join_moments(line).split()]
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
-    except csv.Error:
-        raise InputError("has a line that is too long to be a row; write one event on each line") from None
+    def split(self, line: str) -> list[str]:
+        if self.separator == SPACES:
+            return [cell.strip(cells.PADDING) for cell in join_moments(line).split()]
+        return [cell.strip() for row in self.csv_rows(line) for cell in row]
+
+    def csv_rows(self, text: str) -> list[list[str]]:
+        try:
+            return list(csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True))
+        except csv.Error:
+            raise InputError("has a quotation mark that is never closed, or a line too long to be a row") from None
+
+    def is_row(self, row: list[str], share: float = 2 / 3) -> bool:
+        """Whether more than this share of the cells that should hold a value do so."""
+        found = [(cell, cells.kind(cell), kind) for cell, kind in zip(row, self._kinds, strict=False)]
+        values = [(cell, has == kind) for cell, has, kind in found if kind not in ("text", "empty") and has != "empty"]
+        wrong = [cell for cell, right in values if not right]
+        return len(values) - len(wrong) > share * len(values) and not _names_a_time(wrong)
+
+    def is_footer(self, line: str, above: list[str]) -> bool:
+        """Whether a line near the end is a remark or a total, and no row. The nearest line ``above`` is first."""
+        row, *others = map(self.split, (line, *above))
+        total = _SUMMARY.match(line) and not any(map(_SUMMARY.match, self.sample[0][:1]))
+        return bool(total) or not (self.is_row(row) or self._continues(row, others))
+
+    def header(self) -> list[str]:
+        """The last line above the rows with a name for each column. A line of units may follow it."""
+        width = len(self._kinds)
+        needed = max(index for index, kind in enumerate(self._kinds) if kind != "empty") + 1
+        lines = [re.sub(rf"^{COMMENT}+\s*", "", line) for line in self.title if not _SETTING.fullmatch(line)]
+        if self.separator == SPACES:
+            rows = [row for row in map(_SPACED_NAME.findall, lines) if len(row) == width]
+        else:
+            rows = list(map(self.split, lines))
+        if self.separator == "," and rows and 1 < len(rows[-1]) < needed and _is_plain_header(self.title[-1]):
+            raise InputError("has more cells than names; if its commas mark decimals, put semicolons between columns")
+        rows = [
+            [" ".join(cell.strip("\"'").split()) for cell in row] + [""] * width for row in rows if len(row) >= needed
+        ]
+        place = max(range(len(rows)), key=lambda index: (_names_a_time(rows[index]), index), default=0)
+        header, below, *_ = (row[:width] for row in [*rows[place:], [""] * width, [""] * width])
+        if any(len(names.words(cell)) == 1 and names.units_in(cell) for cell in below):
+            return [f"{name} ({unit})" if unit else name for name, unit in zip(header, below, strict=True)]
+        return header
+
+    def _first_row(self, rows: list[list[str]]) -> int:
+        width = len(self._kinds)
+        fitting = list(islice((number for number, row in enumerate(rows) if self.is_row(row)), _LOOKALIKES + 1))
+        if len(fitting) > 1 and rows[0] == ["", *map(str, range(width - 1))]:  # pandas, for columns without names
+            return 1
+        if len(fitting) < min(width, 2):
+            raise InputError("holds no times, or only one row; write one event on each line, with a number or a date")
+        for number, row in enumerate(rows[: fitting[-1]]):
+            if len(row) >= width and {*map(cells.kind, row)} <= {"text", "empty"} and _names_a_time(row):
+                return next(below for below in range(number, len(rows)) if self.is_row(rows[below], share=0))
+        start = fitting[0]
+        while start and self._continues(rows[start - 1], rows[start:][: cells.SAMPLE]):
+            start -= 1
+        return start
+
+    def _continues(self, row: list[str], neighbours: list[list[str]]) -> bool:
+        """Whether a line at either end is a row with spoilt cells: it starts with a date, or carries a column on."""
+        if len(row) != len(self._kinds) or not self.is_row(row, share=0):
+            return False
+        for own, *others in zip(row, *(other for other in neighbours if len(other) == len(row)), strict=True):
+            if cells.kind(own) == "number" and cells.in_order(others):
+                step, *usual = cells.steps([own, *others])
+                if 0 <= step * np.sign(sum(usual)) < _FURTHEST * np.abs(usual).mean():
+                    return True
+        return cells.kind(row[0]) in ("moment", "clock", "date")
 
 
 def join_moments(text: str) -> str:
@@ -84,7 +133,7 @@ def join_moments(text: str) -> str:
     return text
 
 
-def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str | None:
+def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str:
     bare = [re.sub(r'"[^"]*"', "q", line).strip(" ") for line in typical]
 
     def usual(pattern: str | re.Pattern[str]) -> bool:
@@ -107,64 +156,19 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
             )
     one_value = re.compile(r"\S+|\S+ (?:[pnuµμm]?s|sec|min|h)|\d{1,3}(?:[\xa0\u202f]\d{3})+\S*")
     if usual(one_value) or usual(r"(?i)(?:[a-z]+,? )*(?:\S+ +){0,3}\d+:\d\d\S*(?: [ap]m)?(?: \d{4}| utc| gmt)?"):
-        return SPACES if usual(rf"\S+ +(?:{cells.DATE}.)?\d+:.*") and not usual(rf"{cells.DATE}.*") else None
+        return SPACES if usual(rf"\S+ +(?:{cells.DATE}.)?\d+:.*") and not usual(rf"{cells.DATE}.*") else ONE_COLUMN
     return SPACES
 
 
 def _may_be_header(line: str) -> bool:
     two_names = re.fullmatch(r"[^\W\d]\w*,[^\W\d]\w*", line.strip().replace('"', ""))
-    return bool(two_names or cells.names_a_time(line) or (re.match(r"\D", line) and cells.unit_in(line)))
+    return bool(two_names or _names_a_time([line]) or names.units_in(line))
 
 
-def _is_row(row: list[str], kinds: list[str]) -> bool:
-    """Whether most of the cells that should hold a value do so."""
-    found = [(cell, cells.kind(cell), kind) for cell, kind in zip(row, kinds, strict=False)]
-    values = [(cell, has == kind) for cell, has, kind in found if kind not in ("text", "empty") and has != "empty"]
-    wrong = [cell for cell, right in values if not right]
-    return len(values) > 2 * len(wrong) and not any(map(cells.names_a_time, wrong))
+def _names_a_time(row: list[str]) -> bool:
+    return any(names.says(cell, names.TIME) for cell in row)
 
 
-def _first_row(rows: list[list[str]], kinds: list[str]) -> int:
-    fitting = list(islice((number for number, row in enumerate(rows) if _is_row(row, kinds)), _LOOKALIKES + 1))
-    if len(fitting) > 1 and rows[0] == ["", *map(str, range(len(kinds) - 1))]:  # pandas, for columns without names
-        return 1
-    if len(fitting) == 1 and len(kinds) > 1:
-        raise InputError("has only one row; write one event on each line")
-    if not fitting:
-        raise InputError("holds no times: no column has numbers, or dates with a time of day")
-    for number, row in enumerate(rows[: fitting[-1]]):
-        is_header = len(row) >= len(kinds) and all(cells.kind(cell) in ("text", "empty") for cell in row)
-        if is_header and any(map(cells.names_a_time, row)):
-            return next(later for later in fitting if later > number)
-    return fitting[0]
-
-
-def _names(title: list[str], separator: str | None, kinds: list[str]) -> list[str]:
-    """The header is the last line above the rows with a name for each column. A line of units may follow it."""
-    width = len(kinds)
-    needed = max(index for index, kind in enumerate(kinds) if kind != "empty") + 1
-    lines = [re.sub(rf"^{COMMENT}+\s*", "", line) for line in title]
-    if separator == SPACES:
-        rows = [re.findall(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]|\s+/\s+\S+)?', line) for line in lines]
-        rows = [row for row in rows if len(row) == width]
-    else:
-        rows = [[line] if separator is None else split(line, separator) for line in lines]
-        if separator == "," and rows and _too_few_names(rows[-1], title[-1], needed):
-            raise InputError(
-                f"its header has {len(rows[-1])} names, but its rows have {needed} cells; "
-                "if those commas mark decimals, separate the columns with semicolons"
-            )
-        rows = [row for row in rows if len(row) >= needed]
-    rows = [[" ".join(cell.strip("\"'").split()) for cell in (row + [""] * width)[:width]] for row in rows]
-    if not rows:
-        return [""] * width
-    place = max(range(len(rows)), key=lambda index: (any(map(cells.names_a_time, rows[index])), index))
-    names, below = rows[place], rows[place + 1 : place + 2]
-    if below and any(len(cells.words(cell)) == 1 and cells.unit_in(cell) for cell in below[0]):
-        return [f"{name} ({unit})" if unit else name for name, unit in zip(names, below[0], strict=True)]
-    return names
-
-
-def _too_few_names(row: list[str], line: str, needed: int) -> bool:
-    plain = not re.match(COMMENT, line) and all(0 < len(cells.words(cell)) < 4 for cell in row)
-    return plain and 1 < len(row) < needed and any(map(cells.names_a_time, row))
+def _is_plain_header(line: str) -> bool:
+    short = all(0 < len(names.words(cell)) < 4 for cell in line.split(","))
+    return short and _names_a_time([line]) and not re.match(COMMENT, line)

@@ -1,7 +1,9 @@
-"""A column of numbers as seconds."""
+"""A column of numbers, and those numbers as seconds."""
 
 import re
+from contextlib import suppress
 from decimal import Context, Decimal
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,12 +11,11 @@ import pyarrow.compute as pc
 
 from qnetsim.errors import InputError
 from qnetsim.scenario import units
-from qnetsim.scenario.logs import cells
+from qnetsim.scenario.logs import cells, names
 from qnetsim.scenario.logs.events import Times
 
 # Exact to a picosecond in a column of seconds, with room for picoseconds since 1970 and for one subtraction.
 _EXACT, _LARGEST_EXACT = pa.decimal128(37, 12), 1e24
-_PLACES, _WIDE = Decimal("1e-12"), Context(prec=37)
 # A float holds a number below this to 1e-13, so nothing is gained by subtracting an origin first.
 _SMALL = 1000
 # Seconds since 1970 stay below this for millennia, so a larger number is in some finer unit.
@@ -25,91 +26,80 @@ _SERIAL_DAYS, _LONGEST_DAYS = (30_000, 70_000), 400
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
-class Numbers:
-    """Takes a column's batches, and keeps each value less the first. That subtraction is exact.
+class Numbers(NamedTuple):
+    """``exact`` has the same values as integers or plain text, if it can. ``unit`` is one that the cells hold."""
 
-    ``unit`` is the one given, or else the one in the cells, the column's ``name`` or the file's ``title``.
-    """
+    values: pa.ChunkedArray
+    exact: pa.ChunkedArray
+    unit: str | None
 
-    def __init__(self, name: str, sample: list[str], title: list[str], separator: str | None, unit: str | None) -> None:
-        values = [cell.strip(cells.PADDING) for cell in sample if cells.kind(cell) == "number"]
-        self._suffix = re.sub(r".*[\d.,]\s*", "", values[0]) if values else ""
-        self._comma = _has_decimal_comma(values, separator)
-        self._whole = all(value.isdigit() for value in values)
-        self._name, self._largest = name, 0.0
-        self._origin: Decimal | None = None
-        self._parts: list[Times] = []
-        self.unit = unit or cells.unit_in(self._suffix) or cells.unit_in(name) or cells.unit_in_title("\n".join(title))
-
-    def add(self, column: pa.Array) -> None:
-        if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
-            self.unit, column = column.type.unit, column.cast(pa.int64())
-        text = None
-        if pa.types.is_string(column.type):
-            text, column = self._parse(column)
-        floats = column.cast(pa.float64(), safe=False).to_numpy()
-        largest = float(np.abs(floats).max())
-        if not np.isfinite(largest):
-            raise cells.BadCell(str((text or column)[int(np.argmin(np.isfinite(floats)))].as_py()), "is not a time")
-        self._largest = max(self._largest, largest)
-        exact = column if pa.types.is_integer(column.type) else text
-        if self._origin is None:
-            first = Decimal((column if exact is None else exact)[0].as_py())
-            self._origin = first.quantize(_PLACES, context=_WIDE) if _SMALL < abs(first) < _LARGEST_EXACT else Decimal()
-        if self._origin and exact is not None and largest < _LARGEST_EXACT:
-            self._parts.append(_difference(exact, self._origin, largest))
-        else:
-            self._parts.append(floats - float(self._origin))
-
-    def seconds(self, notes: list[str], *, in_file: bool) -> Times:
-        """From Python, plain numbers are seconds as they are everywhere. In a file that is only a guess."""
-        if self.unit is None:
-            self._check_plain_seconds(in_file)
-            notes += ["The times have no unit, and were read as seconds; settle that with unit (--unit)."] * in_file
-        size = units.TIME.factor(self.unit or "s")
-        assert size is not None
-        times, self._parts = np.concatenate(self._parts), []
-        return np.multiply(times, float(size), out=times) if size >= 1 else np.divide(times, float(1 / size), out=times)
-
-    def _check_plain_seconds(self, in_file: bool) -> None:
-        first = float(self._origin or 0)
-        if cells.names_a_count(self._name):
-            cause = f"the length of the unit in {self._name!r} is not known"
-        elif self._largest >= _MOST_SECONDS:
-            cause = f"its times have no unit, and {self._largest:.4g} is too large for seconds"
-        elif in_file and _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] and self._largest - first < _LONGEST_DAYS:
-            cause = f"its times have no unit, and {first:.8g} may be a spreadsheet's date, which counts days (d)"
-        else:
-            return
-        raise InputError(f'{cause}; give unit (--unit), or a header such as "time (ns)"')
-
-    def _parse(self, text: pa.Array) -> tuple[pa.Array, pa.Array]:
-        """The cells as plain numbers in text, and their values. Most columns need only the first, fast, attempt."""
-        if not self._suffix and not (self._comma and pc.any(pc.match_substring(text, ".")).as_py()):
-            plain = pc.replace_substring(text, ",", ".") if self._comma else text
-            try:
-                return plain, plain.cast(pa.int64() if self._whole else pa.float64())
-            except pa.ArrowInvalid:
-                self._whole = False
-        point, thousands = (",", r"[.'’ \x{a0}\x{202f}]") if self._comma else (r"\.", r"[,'’ \x{a0}\x{202f}]")
-        plain = pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), rf"^\+|\s*{self._suffix}$", "")
-        grouped = pc.match_substring_regex(plain, rf"^-?[1-9]\d{{0,2}}({thousands}\d{{3}})+({point}\d*)?$")
-        plain = pc.if_else(grouped, pc.replace_substring_regex(plain, thousands, ""), plain)
-        if self._comma:
-            plain = pc.replace_substring(plain, ",", ".")
-        if (bad := pc.index(pc.match_substring_regex(plain, _PLAIN), False).as_py()) >= 0:
-            raise cells.BadCell(text[bad].as_py(), "is not a number like the other times; mend it or remove its row")
-        return plain, plain.cast(pa.float64())
+    def since_first(self) -> pa.ChunkedArray:
+        """Each value less the first, if that is large. The subtraction is exact."""
+        first, largest = Decimal(self.exact[0].as_py()), max(map(abs, pc.min_max(self.values).as_py().values()))
+        if not _SMALL < abs(first) < _LARGEST_EXACT:
+            return self.values
+        origin = first.quantize(Decimal("1e-12"), context=Context(prec=37))
+        if pa.types.is_floating(self.exact.type) or largest >= _LARGEST_EXACT:
+            return pc.subtract(self.values.cast(pa.float64(), safe=False), float(origin))
+        if pa.types.is_integer(self.exact.type) and largest < 2**62:
+            return pc.subtract(self.exact.cast(pa.int64()), int(origin))
+        parts = (part.cast(options=pc.CastOptions(_EXACT, allow_decimal_truncate=True)) for part in self.exact.chunks)
+        return pa.chunked_array(pc.subtract(part, pa.scalar(origin, _EXACT)).cast(pa.float64()) for part in parts)
 
 
-def _difference(exact: pa.Array, origin: Decimal, largest: float) -> Times:
-    if pa.types.is_integer(exact.type) and origin == int(origin) and max(largest, abs(float(origin))) < 2**62:
-        return (exact.cast(pa.int64()).to_numpy() - int(origin)).astype(np.float64)
-    values = exact.cast(options=pc.CastOptions(_EXACT, allow_decimal_truncate=True))
-    return pc.subtract(values, pa.scalar(origin, _EXACT)).cast(pa.float64()).to_numpy()
+def read_numbers(column: pa.ChunkedArray, separator: str) -> Numbers:
+    values, unit = column, None
+    if pa.types.is_temporal(column.type):
+        unit = column.type.unit
+        values = column = column.cast(pa.int64())
+    elif pa.types.is_string(column.type):
+        sample = [cell for cell in cells.sample_of(column) if cells.kind(cell) == "number"]
+        suffix = re.sub(r".*[\d.,]\s*", "", sample[0]) if sample else ""
+        values, column = _parse(column, suffix, comma=_has_decimal_comma(sample, separator))
+        unit = next(iter(names.units_in(suffix.lower())), None)
+    cells.require(pc.is_finite(values), column, "is not a finite number")
+    return Numbers(values, column, unit)
 
 
-def _has_decimal_comma(values: list[str], separator: str | None) -> bool:
+def in_seconds(values: pa.ChunkedArray, unit: str) -> Times:
+    size = units.TIME.factor(unit)
+    assert size is not None
+    floats = np.require(values.to_numpy(), np.float64, "W")
+    return np.multiply(floats, float(size), out=floats) if size >= 1 else np.divide(floats, float(1 / size), out=floats)
+
+
+def check_seconds(values: pa.ChunkedArray, name: str, *, in_file: bool) -> None:
+    """Refuse numbers without a unit if they are plainly not seconds."""
+    first, largest = values[0].as_py(), pc.max(pc.abs(values)).as_py()
+    if names.says(name, names.TICKS):
+        cause = f"the length of the unit in {name!r} is not known"
+    elif largest >= _MOST_SECONDS:
+        cause = f"its times have no unit, and {largest:.4g} is too large for seconds"
+    elif in_file and _SERIAL_DAYS[0] < first < _SERIAL_DAYS[1] and largest - first < _LONGEST_DAYS:
+        cause = f"its times have no unit, and {first:.8g} may be a spreadsheet's date, which counts days (d)"
+    else:
+        return
+    raise InputError(f'{cause}; give unit (--unit), or a header such as "time (ns)"')
+
+
+def _parse(text: pa.ChunkedArray, suffix: str, *, comma: bool) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
+    """The values, and their exact form. Most columns need only one of the first, fast, attempts."""
+    plain = pc.replace_substring(pc.replace_substring(text, ".", "?"), ",", ".") if comma else text
+    with suppress(pa.ArrowInvalid):
+        plain[: cells.SAMPLE].cast(pa.int64())  # a long cast that fails is slow
+        return (whole := plain.cast(pa.int64())), whole
+    with suppress(pa.ArrowInvalid):
+        return plain.cast(pa.float64()), plain
+    point, thousands = (",", r"[.'’ \x{a0}\x{202f}]") if comma else (r"\.", r"[,'’ \x{a0}\x{202f}]")
+    plain = pc.replace_substring_regex(pc.replace_substring(text, "−", "-"), rf"^\+|\s*{suffix}$", "")
+    grouped = pc.match_substring_regex(plain, rf"^-?[1-9]\d{{0,2}}({thousands}\d{{3}})+({point}\d*)?$")
+    plain = pc.if_else(grouped, pc.replace_substring_regex(plain, thousands, ""), plain)
+    plain = pc.replace_substring(plain, ",", ".") if comma else plain
+    cells.require(pc.match_substring_regex(plain, _PLAIN), text, "is not a number like the others; mend or remove it")
+    return plain.cast(pa.float64()), plain
+
+
+def _has_decimal_comma(values: list[str], separator: str) -> bool:
     """Whether a comma marks decimals. Only numbers such as 1,234 leave that open, and then the separator may tell."""
     for value in values:
         if "," in value and "." in value:

@@ -2,25 +2,18 @@
 
 import numbers
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Annotated
+
+from pydantic import PlainValidator
 
 from qnetsim.errors import InputError, suggest
 from qnetsim.scenario import fields, units
+from qnetsim.scenario.table import Table
 
 Column = str | int
 
 
-class Options(NamedTuple):
-    """The keys of a ``link_log`` other than its file."""
-
-    time: Column | None = None
-    run: tuple[Column, ...] | None = None
-    pause: float | None = None
-    unit: str | None = None
-    dates: str | None = None
-
-
-def column(value: object) -> Column:
+def _column(value: object) -> Column:
     """A column's name, or its number from 1."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         return int(fields.count()(value))
@@ -29,19 +22,29 @@ def column(value: object) -> Column:
     return fields.name(value)
 
 
-def columns(value: object) -> tuple[Column, ...] | None:
+def _columns(value: object) -> tuple[Column, ...] | None:
     """One column, a list of them, or text with commas between them."""
     if isinstance(value, str):
         value = value.split(",")
     items = value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
-    return tuple(map(column, items)) or None
+    return tuple(map(_column, items)) or None
 
 
-def time_unit(value: object) -> str:
+def _unit(value: object) -> str:
     if units.TIME.factor(unit := str(value).strip().replace("\N{MICRO SIGN}", "μ")) is None:
         raise InputError(f"{value!r} is not a unit of time; {suggest(unit, ['ps', 'ns', 'us', 'ms', 's', 'min', 'h'])}")
     return unit
 
 
-def date_order(value: object) -> str:
-    return fields.choose(value, ("day_first", "month_first"))
+def _order(value: object) -> str:
+    return fields.choose(value, ("day_first", "month_first", "year_first"))
+
+
+class Options(Table):
+    """The keys of a ``link_log`` other than its file."""
+
+    time: Annotated[Column, PlainValidator(_column)] | None = None
+    run: Annotated[tuple[Column, ...], PlainValidator(_columns)] | None = None
+    pause: fields.Duration | None = None
+    unit: Annotated[str, PlainValidator(_unit)] | None = None
+    dates: Annotated[str, PlainValidator(_order)] | None = None

@@ -10,11 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from pydantic import PlainValidator
 
 from qnetsim.errors import InputError
-from qnetsim.scenario.fields import Duration
-from qnetsim.scenario.logs import options
 from qnetsim.scenario.logs.events import EventLog
-from qnetsim.scenario.logs.options import Column, Options
-from qnetsim.scenario.table import Table
+from qnetsim.scenario.logs.options import Options
 
 # A file can be rewritten within one tick of its clock, so this much of its start is compared as well.
 _COMPARED_BYTES = 65_536
@@ -34,18 +31,13 @@ def _data(value: Any) -> EventLog:
         raise InputError("expected the times and live_time of a log that qnetsim has read") from None
 
 
-class LinkLog(Table):
+class LinkLog(Options):
     """The ``link_log`` of a session: a file and how to read it.
 
     Times that are given from Python in place of the file are read at once, and kept as ``data``.
     """
 
     file: Annotated[str, PlainValidator(_file)] | None = None
-    time: Annotated[Column, PlainValidator(options.column)] | None = None
-    run: Annotated[tuple[Column, ...], PlainValidator(options.columns)] | None = None
-    pause: Duration | None = None
-    unit: Annotated[str, PlainValidator(options.time_unit)] | None = None
-    dates: Annotated[str, PlainValidator(options.date_order)] | None = None
     data: Annotated[EventLog, PlainValidator(_data)] | None = None
 
     if TYPE_CHECKING:
@@ -64,7 +56,7 @@ class LinkLog(Table):
 
             try:
                 values = given.pop("file")
-                given = {"data": read_values(values, Options(**{key: cls.read(key, given[key]) for key in given}))}
+                given = {"data": read_values(values, Options(**given))}
             except InputError as error:
                 return {}, list(error.problems)
         return given, problems
@@ -77,7 +69,7 @@ class LinkLog(Table):
         assert self.file is not None
         path = Path(os.path.expanduser(self.file)).absolute()  # noqa: PTH111  (Path's raises for an unknown user)
         try:
-            return _read(path, _version(path), Options(*(getattr(self, key) for key in Options._fields)))
+            return _read(path, _version(path), Options(**{key: getattr(self, key) for key in Options.model_fields}))
         except OSError as error:
             raise InputError(f"{self.file}: cannot be read: {error.strerror or error}") from None
         except InputError as error:

@@ -41,7 +41,8 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     if dropped := dropped + repeats:
         notes.append(f"{counted(dropped, 'row')} only repeated another's time, and did not count.")
     notes += [about_clock] * bool(about_clock)
-    pieces, gaps = len(gaps) - int(live.sum()) + 1, gaps[live]
+    pieces = len(gaps) - int(live.sum()) + 1
+    gaps = gaps[live] if pieces > 1 else gaps
     if not gaps.any():
         raise InputError(_why_no_gap(len(times), runs is not None, pause))
     notes += _suspected_pauses(gaps)
@@ -76,11 +77,13 @@ def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[T
     back, forward = (int(np.count_nonzero(within & moved)) for moved in (steps < 0, steps > 0))
     if back > forward:  # newest first
         back, steps = forward, np.negative(steps, out=steps)
+    if np.all(times[1:] >= times[:-1]) and (runs is None or np.all(runs[1:] >= runs[:-1])):
+        return steps, within
     filed = _typical(steps[within & (steps >= 0)]) if back else 0.0
     del steps
     if runs is None:
-        times.sort()
-    elif np.any(times[1:] < times[:-1]) or np.any(runs[1:] < runs[:-1]):
+        times = np.sort(times)
+    else:
         order = np.lexsort((times, _rank_runs(times, runs)[runs]))
         times, runs = times[order], runs[order]
         within = runs[1:] == runs[:-1]

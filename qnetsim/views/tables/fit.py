@@ -43,7 +43,7 @@ def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
 
 def scenario_lines(fit: Row, source: LinkLog) -> list[str]:
     """TOML for a ``[[session]]``: the figures, and in a comment the log itself."""
-    keys = source.to_dict()
+    keys = {"file": source.file} | source.to_dict()
     log = ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
     return [
         f"# For a [[session]] that lasts about {duration(fit['over'])} or longer:",

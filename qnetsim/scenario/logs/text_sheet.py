@@ -1,0 +1,108 @@
+"""A text file of any size, read in blocks of whole rows."""
+
+import io
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from qnetsim import limits
+from qnetsim.errors import InputError
+from qnetsim.scenario.logs import cells
+from qnetsim.scenario.logs.layout import COMMENT, SPACES, Layout, join_moments
+from qnetsim.scenario.logs.sheets import Columns, Sheet
+from qnetsim.scenario.text import marked_encoding
+
+# Large enough that Python's share of the work vanishes, and small enough that copies of a block cost no memory.
+_BLOCK_BYTES = 4 << 20
+_LONGEST_LINE = 100_000
+# The lines that show the layout, and those at the end that may be remarks or totals.
+_HEAD_LINES, _FOOTER_LINES = 2000, 10
+
+
+class TextSheet(Sheet):
+    def __init__(self, path: Path, *, columns_named: bool) -> None:
+        head = next(_blocks(path), "").split("\n", _HEAD_LINES)[:_HEAD_LINES]
+        self._path, self._layout = path, Layout(head, columns_named=columns_named)
+        self.title, self.separator = self._layout.title, self._layout.separator
+        super().__init__(self._layout.header(), self._layout.sample, self._read)
+
+    def above(self, index: int) -> list[str]:
+        return [cell for line in self.title for cell in self._layout.split(line)[index : index + 1]]
+
+    def place(self, index: int, cell: str) -> str:
+        pattern = re.compile(rf"(?<![\w.]){re.escape(cell)}(?![\w.])")
+        lines = enumerate((line for text in _blocks(self._path) for line in io.StringIO(text)), start=1)
+        found = (n for n, line in lines if cell in line and n > self._layout.skipped and pattern.search(line))
+        return next((f"line {number}" for number in found), self.label(index))
+
+    def _read(self, wanted: list[int]) -> Columns:
+        parts: list[list[pa.Array]] = []
+        for text in filter(str.strip, self._bodies()):
+            parts.append([cells.as_text(column) for column in self._columns(text, wanted)])
+            limits.LOG_ROWS.check(sum(len(part[0]) for part in parts), so_far=True)
+        return {index: pa.chunked_array([part[at] for part in parts], pa.string()) for at, index in enumerate(wanted)}
+
+    def _bodies(self) -> Iterator[str]:
+        """Blocks of rows, without the title, comments and footer."""
+        waiting, to_skip = "", self._layout.skipped
+        for text in _blocks(self._path):
+            yield waiting
+            waiting, to_skip = text.split("\n", to_skip)[-1], 0
+            if any(mark[0] in waiting and mark in waiting for mark in ("#", "%", "//")):  # one character is fastest
+                waiting = re.sub(rf"(?m)^{COMMENT}.*\n?", "", waiting)
+        lines = waiting.rstrip().rsplit("\n", _FOOTER_LINES)
+        while len(lines) > 1 and self._layout.is_footer(lines[-1], lines[-2:0:-1]):
+            if re.search(r"\d", line := lines.pop()):
+                self.notes.append(f"The closing line {line.strip()[:60]!r} was skipped.")
+        yield "\n".join(lines)
+
+    def _columns(self, text: str, wanted: list[int]) -> list[pa.Array]:
+        if self.separator == SPACES:
+            lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([join_moments(text)]), "\n").flatten())
+            split = pc.ascii_split_whitespace(lines.filter(pc.not_equal(lines, "")))
+            return [pc.list_slice(split, index, index + 1, return_fixed_size_list=True).flatten() for index in wanted]
+        chosen = [str(index) for index in wanted]
+        with suppress(pa.ArrowInvalid):
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(text.encode()),
+                pyarrow.csv.ReadOptions(column_names=list(map(str, range(len(self.names)))), use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, newlines_in_values='"' in text),
+                pyarrow.csv.ConvertOptions(include_columns=chosen, column_types=dict.fromkeys(chosen, pa.string())),
+            )
+            if '"' not in text or table.num_rows > text.strip("\n").count("\n"):
+                return [column.combine_chunks() for column in table.columns]
+        # Python's slower reader takes rows of unequal length, and cells that run over several lines.
+        rows = list(filter(None, self._layout.csv_rows(text)))
+        for cell in (cell for row in rows for cell in row if "\n" in cell) if '"' in text else ():
+            if self._layout.is_row(self._layout.split(line := cell.split("\n")[1])):
+                raise InputError(f"a quotation mark is left open on the line before {line[:60]!r}")
+        return [pa.array([row[index] if index < len(row) else "" for row in rows], pa.string()) for index in wanted]
+
+
+def _blocks(path: Path) -> Iterator[str]:
+    """The text with plain newlines. A block ends at one that is, if possible, outside quotes."""
+    with path.open("rb") as data:
+        encoding = _encoding(data.read(_BLOCK_BYTES))
+        data.seek(0)
+        file = io.TextIOWrapper(data, encoding, "replace")
+        while text := file.read(_BLOCK_BYTES):
+            if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]", text):
+                raise InputError("is not a text, Parquet or NumPy file; save a spreadsheet or an archive as CSV")
+            if len(rest := file.readline(_LONGEST_LINE)) == _LONGEST_LINE:
+                raise InputError(f"has a line of over {_LONGEST_LINE:,} characters; write one event on each line")
+            quotes = text.count('"') if '"' in text else 0
+            while (quotes + rest.count('"')) % 2 and len(rest) < _LONGEST_LINE and (line := file.readline()):
+                rest += line
+            yield (text + rest).replace("\0", "").replace("\ufeff", "").rstrip("\x1a")  # a cut-off logger leaves zeros
+
+
+def _encoding(head: bytes) -> str:
+    """Times are ASCII, so a wrong guess at a code page can only garble a name."""
+    if "\ufffd" not in head.decode(errors="replace")[:-1]:
+        return marked_encoding(head) or "utf-8"
+    return marked_encoding(head) or ("cp850" if re.search(rb"[\[(/_ ]\xe6s\b", head) else "cp1252")  # µs under DOS
