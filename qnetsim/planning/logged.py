@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from qnetsim.analytic.logs.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge, worst_stretch
+from qnetsim.analytic.logs.later_part import later_part
 from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.analytic.support import interval_alpha, samples_needed
 from qnetsim.planning.links import law_for
@@ -24,6 +25,7 @@ _drift_over = lru_cache(maxsize=64)(drift_over)
 _worst_stretch = lru_cache(maxsize=64)(worst_stretch)
 _odd_stretch = lru_cache(maxsize=64)(odd_stretch)
 _judge = lru_cache(maxsize=16)(judge)
+_later_part = lru_cache(maxsize=16)(later_part)
 
 
 def fitted_link(session: Session) -> tuple[float, float, list[str]]:
@@ -36,14 +38,17 @@ def fitted_link(session: Session) -> tuple[float, float, list[str]]:
     rate = session.own_rate or log.rate
     found = _drift_over_session(session, log, rate)
     odd = _odd_stretch(log, found.over) if session.rate_uncertainty is None else None
-    notes = [f"In its link_log, {note[0].lower()}{note[1:]}" for note in (*log.notes, *[str(odd)] * bool(odd))]
+    remarks = [*log.notes, *[str(odd)] * bool(odd)]
+    if (later := _later_part(log)) and later.outside:
+        remarks.insert(0, later.warning())
+    notes = [f"In its link_log, {note[0].lower()}{note[1:]}" for note in remarks]
     uncertainty = min(found.uncertainty, 1.0) if session.rate_uncertainty is None else session.rate_uncertainty
     if session.rate_uncertainty is None and found.uncertainty > 1:
         notes.append(
             f"Its link_log leaves the rate uncertain by {found.uncertainty:.0%}, but a plan allows for 100% at most, "
             "so the promise may not hold."
         )
-    if rate > log.rate * (1 + _SIGMAS * max(uncertainty, len(log.times) ** -0.5)):
+    if rate > log.rate * (1 + _SIGMAS * max(uncertainty, log.size**-0.5)):
         notes.append(f"It is planned for {rate:.4g} Hz, but its link_log, which is simulated, has {log.rate:.4g} Hz.")
     notes += _pauses(log) + _too_short(session, log, found, _length(session, rate, uncertainty))
     notes += _not_poisson(session, log) + _outage(log, found.over, uncertainty)
@@ -112,6 +117,11 @@ def _outage(log: EventLog, over: float, uncertainty: float) -> list[str]:
 
 
 def _not_poisson(session: Session, log: EventLog) -> list[str]:
+    if log.bin:
+        return [
+            f"Its link_log has counts, and nothing is known within a bin of {format_time(log.bin)}. The plan and a "
+            "replay both take events to lie at random there, so neither shows bursts or dead time."
+        ]
     kind = _judge(log).kind
     if kind not in ("bursty", "regular"):
         return []

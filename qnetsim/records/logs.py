@@ -31,4 +31,5 @@ def kept_logs(sessions: Iterable[Session]) -> tuple[list[Session], dict[str, Eve
 
 def write_log(events: EventLog, path: Path) -> None:
     """Store a log so that, named as a ``link_log`` with no options, it reads back to the bit."""
-    write_table(path, pa.table({"time": events.times}), **{STORED_KEY: json.dumps(events.details())})
+    counts = {} if events.counts is None else {"count": events.counts}
+    write_table(path, pa.table({"time": events.times, **counts}), **{STORED_KEY: json.dumps(events.details())})

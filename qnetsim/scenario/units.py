@@ -86,6 +86,16 @@ def quantity(value: object, dimension: Dimension) -> float:
     return result + 0.0  # turns -0.0 into 0.0
 
 
+def tick_length(text: str) -> Decimal:
+    """The seconds in a unit of time, or in a tick of any length such as ``100 ns``."""
+    text = text.strip().replace("\N{MICRO SIGN}", "μ")
+    if not (size := TIME.factor(text)) and not _NUMBER.fullmatch(text):
+        raise InputError(f"{text!r} is not a unit of time; give one from ps to d, or a tick such as 100ns")
+    if not 1e-18 <= (size := size or _read(text, TIME)) <= 1e12:
+        raise InputError(f"must be from 1e-18 to 1e+12 s, not {text}")
+    return size
+
+
 def is_bare(value: object) -> bool:
     """Whether a value is a number without a unit."""
     if not isinstance(value, str):

@@ -1,11 +1,12 @@
 """A link's rate and its uncertainty, from a log of its events."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from qnetsim.analytic.logs.drift import FEWEST_STRETCHES, LEVEL, Drift, drift_over, judge
+from qnetsim.analytic.logs.later_part import LaterPart, later_part
 from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.display import Displayed
 from qnetsim.errors import QnetsimWarning
@@ -39,7 +40,8 @@ class Fit(Displayed):
     over ``live_time``. ``drift`` is the rate's relative standard deviation between ``stretches`` of ``over`` seconds,
     beyond Poisson noise. ``rate_uncertainty`` adds what so few stretches leave unknown, and is the figure to plan
     with. ``verdict`` is poisson, drifting, bursty, regular or undecided; a Poisson log is called something else with
-    the chance ``level``.
+    the chance ``level``. Counts have a ``bin``, within which nothing is known, so they are steady at best, and never
+    poisson. ``later_part`` says whether the log's start foretells the rest; it is None for a very short log.
     """
 
     rate: float
@@ -57,14 +59,19 @@ class Fit(Displayed):
     warnings: tuple[str, ...]
     _scales: tuple[Drift, ...]
     _log: EventLog
+    bin: float | None = None
+    later_part: LaterPart | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``qnetsim fit --json`` prints."""
         figures = {key: value for key, value in vars(self).items() if not key.startswith("_")}
+        later = self.later_part
         return {
             "format": FORMAT,
             **figures,
             "warnings": list(self.warnings),
+            "later_part": later._asdict() | {"outside": later.outside} if later else None,
+            "up_share": self._log.up_share,
             "time_column": self._log.source,
             "scales": [_scale_row(scale) for scale in self._scales],
         }
@@ -76,9 +83,10 @@ class Fit(Displayed):
         return pd.DataFrame(map(_scale_row, self._scales))
 
     def __repr__(self) -> str:
+        unknown = f", nothing known within {format_time(self.bin)}" if self.bin else ""
         return (
             f"<Fit: {self.rate:.4g} Hz ± {self.rate_uncertainty:.1%} over {format_time(self.over)}, "
-            f"{self.events:,} events in {format_time(self.live_time)}, {self.verdict}>"
+            f"{self.events:,} events in {format_time(self.live_time)}, {self.verdict}{unknown}>"
         )
 
 
@@ -91,23 +99,35 @@ def fit(
     over: float | str | None = None,
     unit: str | None = None,
     dates: str | None = None,
+    count: str | int | None = None,
+    exposure: float | str | None = None,
+    where: Mapping[Any, Any] | str | Sequence[str] | None = None,
+    gaps: bool = False,
+    date_format: str | None = None,
 ) -> Fit:
     """Fit a link to the times of its events: a file, an array, a list, or a pandas Series or DataFrame.
 
     ``time`` and ``run`` are columns, by name or by number from 1. The time between runs is cut out, as is any gap
     longer than ``pause``. ``over`` is the length of the session in mind; by default it is the longest round time of
-    which the log holds 30. ``unit`` is that of plain numbers, and ``dates`` is "day_first" or "month_first".
+    which the log holds 30. ``unit`` is that of plain numbers, or a tick such as "100 ns". ``dates`` is "day_first",
+    "month_first" or "year_first", and ``date_format`` is a format of ``strptime``.
+
+    With ``count``, each row has as many events as that column says, counted for ``exposure`` or else until the next
+    row. ``where`` keeps only some rows, as in ``{"channel": 3}``. With ``gaps``, the times are how long each link took.
     Each of the fit's ``warnings`` is also issued as a QnetsimWarning.
     """
     asked = None if over is None else fields.argument("over", over, fields.magnitude(units.TIME))
-    events = LinkLog(file=log, time=time, run=run, pause=pause, unit=unit, dates=dates).events
-    found, verdict = drift_over(events, asked or _default_scale(events)), judge(events)
+    columns: dict[str, Any] = {"time": time, "run": run, "count": count, "where": where, "gaps": gaps or None}
+    times: dict[str, Any] = {"pause": pause, "exposure": exposure, "unit": unit, "dates": dates}
+    events = LinkLog(file=log, date_format=date_format, **columns, **times).events
+    found, verdict, later = drift_over(events, asked or _default_scale(events)), judge(events), later_part(events)
+    changed = [later.warning()] if later and later.outside else []
     others = (drift_over(events, scale) for scale in _listed_scales(events) if scale != found.over)
     result = Fit(
         rate=events.rate,
         rate_uncertainty=min(found.uncertainty, 1.0),
-        events=len(events.times) + events.runs,
-        gaps=len(events.times),
+        events=events.size + (0 if events.bin else events.runs),
+        gaps=events.size,
         live_time=events.live_time,
         over=found.over,
         stretches=found.stretches,
@@ -116,9 +136,11 @@ def fit(
         level=LEVEL,
         drift_p_value=verdict.steady,
         gaps_p_value=verdict.memoryless,
-        warnings=(*events.notes, *_caveats(events, found, asked)),
+        warnings=(*changed, *events.notes, *_caveats(events, found, asked)),
         _scales=tuple(sorted([found, *others])),
         _log=events,
+        bin=events.bin or None,
+        later_part=later,
     )
     for message in result.warnings:
         warnings.warn(message, QnetsimWarning, stacklevel=2)
@@ -131,7 +153,7 @@ def _scale_row(scale: Drift) -> dict[str, Any]:
 
 
 def _listed_scales(log: EventLog) -> list[float]:
-    shortest, longest = _FEWEST_IN_STRETCH / log.rate, log.live_time / FEWEST_STRETCHES
+    shortest, longest = max(_FEWEST_IN_STRETCH / log.rate, log.bin), log.live_time / FEWEST_STRETCHES
     return [time for time in _ROUND_TIMES if shortest <= time <= longest][-_MOST_SCALES:]
 
 
@@ -153,9 +175,12 @@ def _caveats(log: EventLog, found: Drift, asked: float | None) -> list[str]:
             f"so the uncertainty is that over {used}."
         )
     elif asked and asked < found.over:
+        least = "bin" if log.bin > 1 / log.rate else "event"
         notes.append(
-            f"A stretch of {format_time(asked)} holds under one event, so the uncertainty is that over {used}."
+            f"A stretch of {format_time(asked)} holds under one {least}, so the uncertainty is that over {used}."
         )
+    if log.bin > found.over:
+        notes.append(f"Fewer than {FEWEST_STRETCHES} bins show little of any drift, so the uncertainty may be too low.")
     if odd := odd_stretch(log, found.over):
         notes.append(str(odd))
     if found.uncertainty > 1:

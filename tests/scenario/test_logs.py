@@ -1,5 +1,6 @@
 """Logs as laboratories save them. Every log here is synthetic."""
 
+import gzip
 import os
 import pickle
 from datetime import UTC, datetime, timedelta, timezone
@@ -44,6 +45,7 @@ def assert_reads_as(log, seconds):
 
 
 PLAIN = numbers("{i},{s:.3f},A", "id,time (s),detector")
+COUNTS = "time (s),pairs\n" + "".join(f"{2 * index},{index * 7 % 5}\n" for index in range(30))  # 60 in all
 ZONES = [timezone(timedelta(hours=1 + (index > 30))) for index in range(60)]
 FORMS = {
     "bare": numbers("{s:.3f}"),
@@ -78,6 +80,8 @@ FORMS = {
     "a remark for a header": numbers("{s:.3f}", "# integration time in ms"),
     "a detector in the name": numbers("{s:.3f}", "timestamp_D2"),
     "a polarisation in the name": numbers("{ms}", "time_ms_H"),
+    "a polarisation alone": numbers("{s:.3f}", "time_H"),
+    "a remark with a unit": numbers("{s:.3f}", "# time (min) of warm-up\ntimestamp"),
     "a signal photon in the name": numbers("{ms}", "time_ms_s"),
     "minutes and seconds": "elapsed (mm:ss)\n" + "".join(f"{ms // 60000}:{ms % 60000 / 1000:06.3f}\n" for ms in MILLIS),
     "iso": moments("%Y-%m-%d %H:%M:%S.%f"),
@@ -158,7 +162,7 @@ def test_picoseconds_survive_a_large_origin(origin):
         (PLAIN, {"pause": "1 ms"}, "every gap is longer than pause"),
         (PLAIN, {"time": "tiem"}, "there is no column 'tiem'"),
         (PLAIN, {"run": 4}, "numbered from 1 to 3"),
-        (PLAIN, {"time": "detector"}, "holds 'A'"),
+        (PLAIN, {"time": "detector"}, "line 2: 'A' is not a number"),
         (PLAIN.replace("\n20,", "\n20,1x"), {}, "line 22: '1x"),
         (PLAIN.replace("\n20,", "\n19,inf,A\n20,"), {}, "line 22: 'inf'"),
         (PLAIN.replace(",A\n55,", ',"A\n55,'), {}, "quotation mark"),
@@ -182,6 +186,21 @@ def test_picoseconds_survive_a_large_origin(origin):
         (numbers("{ms}", "time_100ns"), {}, "--unit 100ns"),
         (PLAIN.replace("\n0,", "\n0,about "), {}, "line 2: 'about"),
         ("2025-02-01 10:00:00Z\n2025-02-01 11:00:00\n", {}, "give every time its offset"),
+        (COUNTS, {}, "column 2 ('pairs') may hold counts; if so, name it with count (--count 2)"),
+        (COUNTS, {"count": "pairs", "exposure": 3}, "exposure: is too long"),
+        (COUNTS + "58,1\n", {"count": "pairs"}, "rows of counts at one time"),
+        (COUNTS + "60,2.5\n", {"count": "pairs"}, "line 32: '2.5' is not a whole count"),
+        (COUNTS + "60,-1\n", {"count": "pairs"}, "is not a whole count"),
+        (numbers("{i},{ms}", "time (s),total"), {"count": "total"}, "running total"),
+        (numbers("{i},0", "time (s),n"), {"count": "n"}, "counts no events"),
+        ("pairs\n3\n5\n", {"count": "pairs"}, "give exposure"),
+        (PLAIN, {"where": {"detector": "B"}}, "leaves no row; column 3 ('detector') holds A"),
+        (PLAIN, {"time": 2, "gaps": True}, "holds times and not durations"),
+        ("trial,generation time (s)\n0,3.5\n1,0.2\n2,1.7\n3,0.9\n", {}, "(--gaps)"),
+        ("coincidences\n35\n20\n41\n29\n", {}, "(--count)"),
+        ("3.5\n-0.2\n1.7\n", {"gaps": True}, "below zero"),
+        (FORMS["iso"], {"date_format": "%d/%m/%Y"}, "line 1: '2025-03-11"),
+        (FORMS["iso"], {"date_format": "%Q"}, "date_format: "),
         ("PK\x03\x04\0\0", {}, "spreadsheet"),
         ("PAR1 and no more", {}, "damaged"),
     ],
@@ -297,3 +316,140 @@ def test_a_stored_log_and_a_session_of_arrays_come_back_to_the_bit():
     assert pickle.loads(pickle.dumps(session)) == session
     with pytest.raises(qn.InputError, match="pause: has no effect"):
         _ = LinkLog(file="kept.parquet", pause=5).events
+
+
+@pytest.mark.parametrize(
+    ("how", "cause"),
+    [
+        ({"exposure": 1}, "exposure: goes with count"),
+        ({"count": 2, "gaps": True}, "count: does not go with gaps"),
+        ({"unit": "0 ns"}, "unit: must be from"),
+        ({"unit": "10 Hz"}, "unit: '10 Hz' is a rate"),
+        ({"unit": "tick"}, "is not a unit of time"),
+        ({"where": "channel"}, "where: expected COLUMN=VALUE"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(how, cause):
+    with pytest.raises(qn.InputError, match=cause):
+        LinkLog(file="log.csv", **how)
+
+
+def test_a_compressed_log_is_read_as_its_text(monkeypatch):
+    packed = gzip.compress(FORMS["title and footer"].encode("utf-16"))
+    Path("log.gz").write_bytes(packed)
+    assert_reads_as(LinkLog(file="log.gz").events, SECONDS)
+    Path("cut.gz").write_bytes(packed[:-40])
+    with pytest.raises(qn.InputError, match="damaged or cut short"):
+        _ = LinkLog(file="cut.gz").events
+    monkeypatch.setenv("QNETSIM_MAX_LOG_BYTES", str(len(packed)))
+    with pytest.raises(qn.InputError, match="QNETSIM_MAX_LOG_BYTES"):
+        _ = LinkLog(file="log.gz", time=2).events
+
+
+def test_points_between_semicolons_can_mark_thousands():
+    assert read("n;time (s)\n1;738\n1;951\n1;1.342\n1;12.000\n").live_time == 12_000 - 738
+
+
+def test_a_tick_may_have_any_length():
+    for unit, ticks in (("100ns", 10_000), ("12.5 µs", 80), (0.001, 1)):
+        assert_reads_as(read("pulse\n" + "\n".join(str(ms * ticks) for ms in MILLIS), unit=unit), SECONDS)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "row"),
+    [
+        ("%y-%m-%d %H:%M:%S.%f", "{}"),
+        ("%y-%m-%d %I:%M:%S.%f %p", "{} 7 ok"),
+        ("%Y%m%d_%H%M%S.%f", "7,{}"),
+        ("%Y%m%d%H%M%S%f", "{}"),
+        ("%d.%m.%Y %Hh%Mm%S.%f", "{};7"),
+        ("%Hh%Mm%S.%fs", "{}"),
+    ],
+)
+def test_a_date_format_reads_what_no_guess_would(pattern, row):
+    assert_reads_as(read(moments(row.format(pattern)), date_format=pattern), SECONDS)
+
+
+def test_two_figures_are_hours_and_minutes_only_with_a_warning():
+    assert read("00:13\n01:15\n").live_time == 62 * 60 and "--date-format" in read("00:13\n01:15\n").notes[0]
+    assert read("00:13\n75:15\n", date_format="%M:%S").live_time == 75 * 60 + 2
+    assert read("59:58.5\n59:59.5\n00:01.0\n").live_time == 2.5
+
+
+def test_only_the_rows_that_are_asked_for_count():
+    rows = [f"{seconds:.3f},{channel},{ok}" for seconds in SECONDS for channel, ok in (("1", "yes"), ("3.0", "Yes"))]
+    text = "\n".join(["time (s),Channel,kept", "1.5,3,no", *rows])
+    for where in ({"channel": 3, "kept": "yes"}, ["2=3", "kept = YES"]):
+        log = read(text, where=where)
+        assert_reads_as(log, SECONDS)
+        assert log.notes == () and "where column 2 ('Channel') is 3" in log.source
+    either = LinkLog(file="log.csv", where={"kept": ["yes", "no"], "channel": 3})
+    assert either.events.size == 60 and LinkLog(**either.to_dict()) == either
+
+
+@pytest.mark.parametrize(
+    ("header", "other", "option"),
+    [
+        ("time (s),channel", lambda index: 3 if index == 290 else 1, "--where 2"),  # too rare for the first rows
+        ("time (s),outcome", lambda index: ["fail", "psi+"][index % 2], "--where 2"),
+        ("", lambda index: index % 3, "--where 2"),
+        ("time (s),coincidences", lambda index: index % 50, "--count 2"),
+        ("time (s),tag_ns", lambda index: index * 37, "--time"),
+        ("time (s),channel", lambda index: 1, None),
+        ("time (s),event", lambda index: index, None),
+        ("time (s),run", lambda index: index // 100, None),
+        ("time (s),fidelity", lambda index: index * 37 % 101 / 101, None),
+    ],
+)
+def test_a_column_that_casts_doubt_is_named_with_its_option(header, other, option):
+    times = np.random.default_rng(3).exponential(1, 300).cumsum()
+    log = read("\n".join([header, *(f"{time:.6f},{other(index)}" for index, time in enumerate(times))]), unit="s")
+    assert [option in note and "column 2" in note for note in log.notes] == [True] * bool(option)
+
+
+def test_an_exact_tag_is_preferred_to_a_coarse_clock_that_it_agrees_with():
+    times = (0.15 + np.random.default_rng(4).exponential(0.35, 300)).cumsum()
+
+    def log(tags):
+        clocks = (f"{START + timedelta(seconds=int(time))}" for time in times)
+        return read(
+            "saved,tag_ps\n" + "".join(f"{at},{tag * 1e12:.0f}\n" for at, tag in zip(clocks, tags, strict=True))
+        )
+
+    assert_reads_as(log(times), times)
+    assert "from column 2" in log(times).notes[0] and "(--time)" in log(times).notes[0]
+    restarted = log(times % 100)
+    assert "column 1" in restarted.source and "column 2 ('tag_ps') could be the time" in restarted.notes[0]
+
+
+def test_durations_are_the_gaps_themselves():
+    gaps = [2000.5, 0.25, 1.5, 4.0, 0.75]
+    rows = "".join(f"{index},{1000 * gap}\n" for index, gap in enumerate(gaps))
+    for log in (
+        read(f"trial,generation time (ms)\n{rows}", gaps=True),
+        read("".join(f"{timedelta(seconds=gap)}\n" for gap in gaps), gaps=True),
+        LinkLog(file=pd.to_timedelta(gaps, "s"), gaps=True).events,
+    ):
+        assert (log.gaps().tolist(), log.runs) == (gaps, 0)
+    assert LinkLog(file=gaps, gaps=True, pause=100).events.rate == 4 / 6.5
+
+
+def test_counts_last_for_their_exposure_or_until_the_next_row():
+    header, *rows = COUNTS.splitlines(keepends=True)
+    for text in (COUNTS, header + "".join(reversed(rows)), COUNTS + COUNTS, COUNTS + "Total,60\n"):
+        log = read(text, count="pairs")
+        assert (log.counts.tolist(), log.live_time) == ([index * 7 % 5 for index in range(30)], 60)
+        assert "(--exposure)" in log.notes[-1]
+    assert "if it is a rate" in read(COUNTS.replace("pairs", "pairs/s"), count=2).notes[0]
+    assert read(COUNTS, count=2, exposure="500 ms").rate == 4
+    assert read(COUNTS.replace("\n2,2", "\n2,"), count=2).rate == 58 / 58  # a bin without a count is no live time
+    assert LinkLog(file={"n": [3, 0, 5]}, count="n", exposure=2).events.rate == 8 / 6
+    assert LinkLog(file={"t": np.arange(40) // 4, "n": [1, 2] * 20}, count="n", exposure=0.25).events.rate == 6
+
+
+def test_a_pause_in_counts_is_a_break_in_the_rows_or_a_run_of_empty_bins():
+    times, counts = np.arange(100.0), np.where(np.arange(100) % 50 < 10, 3, 0)
+    for kept in (counts >= 0, counts > 0):
+        log = LinkLog(file={"time": times[kept], "n": counts[kept]}, count="n", pause=20).events
+        assert (log.rate, log.up_share) == (3, pytest.approx(20 / (times[kept][-1] + 1)))
+    assert "up to 41 s" in LinkLog(file={"time": times[kept], "n": counts[kept]}, count="n").events.notes[0]

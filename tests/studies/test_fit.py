@@ -4,17 +4,23 @@ import json
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, SIGMAS, cli, demand, mean_agrees, plausible
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.figure import Figure
 from scipy import stats
 
 import qnetsim as qn
+from qnetsim.analytic.logs.counting import events_before
 from qnetsim.analytic.logs.drift import drift_over, judge
+from qnetsim.analytic.logs.later_part import later_part
 from qnetsim.analytic.logs.odd_stretch import odd_stretch
 from qnetsim.planning.logged import fitted_link
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.source import LinkLog
+from qnetsim.simulation.links.logged import LoggedLink
 from qnetsim.views.tables.cells import duration, percent
 from qnetsim.views.tables.fit import log_notes, scenario_lines
 
@@ -24,6 +30,16 @@ def drifting(rng, stretches, spread, *, rate=2.0, over=100.0):
     rates = rate * rng.gamma(spread**-2, spread**2, stretches) if spread else np.full(stretches, rate)
     starts = np.repeat(np.arange(stretches), rng.poisson(rates * over))
     return np.sort(starts + rng.random(len(starts))) * over
+
+
+def binned(times, width):
+    """The keys that read these events as counts in bins."""
+    counts = np.bincount((times // width).astype(int))
+    return {"file": {"time": width * np.arange(len(counts)), "n": counts}, "count": "n", "exposure": width}
+
+
+def fit_of(keys, **more):
+    return qn.fit(keys.pop("file"), **keys, **more)
 
 
 def session(log, **keys):
@@ -96,7 +112,7 @@ def test_a_log_that_is_too_short_or_too_wild_says_so_and_its_lines_still_load():
         fit = qn.fit(times, over="1 d")
     assert [str(warning.message) for warning in caught] == list(fit.warnings)
     assert any("too short" in note for note in fit.warnings) and "100% at most" in fit.warnings[-1]
-    source = LinkLog(file='a "b"\x1b\\é.csv', run="day,2", pause="1 h")
+    source = LinkLog(file='a "b"\x1b\\é.csv', run="day,2", pause="1 h", where={"a b": [1, "x"], 3: 2.5})
     lines = scenario_lines(fit.to_dict(), source)
     pasted = qn.Session(**demand(**tomllib.loads("\n".join(lines))))
     assert (pasted.rate, pasted.rate_uncertainty) == (pytest.approx(fit.rate, rel=1e-5), 1)
@@ -193,3 +209,95 @@ def test_a_plan_says_how_its_log_was_read_and_that_its_ends_leave_out_the_pauses
     stored = qn.load_run(qn.simulate(plan, trials=1, trace=0, engine="simpy").save("run"))
     assert percent(0.1) in log_notes(stored.plan)[1]
     assert log_notes(qn.plan(qn.example("d2"))) == []
+
+
+@pytest.mark.parametrize("width", [1, 8, 80])  # the wider bins straddle the stretches
+def test_binning_leaves_the_rate_and_its_uncertainty_within_their_errors(width):
+    times = drifting(np.random.default_rng(13), 400, 0.2, rate=1.0, over=400.0)
+    exact, counted = qn.fit(times, over=500), fit_of(binned(times, width), over=500)
+    assert (counted.events, counted.bin, counted.verdict, counted.gaps_p_value) == (len(times), width, "drifting", None)
+    assert counted.rate == pytest.approx(exact.rate, rel=exact.events**-0.5)
+    # A standard deviation from k values is known to 1/√(2k).
+    assert counted.rate_uncertainty == pytest.approx(exact.rate_uncertainty, rel=(2 * exact.stretches) ** -0.5)
+
+
+def test_stretches_that_cut_bins_of_a_poisson_link_stay_poisson():
+    rng = np.random.default_rng(14)
+    widths = rng.exponential(3, 5000)
+    log = EventLog(widths.cumsum() - widths, widths.sum(), counts=rng.poisson(20 * widths))
+    counts = np.diff(events_before(log, np.arange(int(log.live_time), dtype=float)))
+    assert mean_agrees((counts - counts.mean()) ** 2, 20)
+
+
+@given(st.lists(st.integers(0, 50), min_size=1, max_size=20).filter(any), st.lists(st.floats(0, 1), max_size=30))
+def test_counted_events_stay_in_their_bins(counts, shares):
+    log = EventLog(np.arange(len(counts)), len(counts), counts=counts)
+    moments, totals = len(counts) * np.sort(shares), np.cumsum([0, *counts])
+    before = events_before(log, moments)
+    assert np.all(np.diff(before) >= 0)
+    assert np.all(totals[np.floor(moments).astype(int)] <= before) and np.all(
+        before <= totals[np.ceil(moments).astype(int)]
+    )
+    assert np.bincount(LoggedLink(1.0, log).table.astype(int), minlength=len(counts)).tolist() == counts
+
+
+def test_counts_replay_at_random_in_their_bins_in_both_engines_and_from_a_folder():
+    keys = binned(drifting(np.random.default_rng(15), 20, 0), 10)
+    plan = qn.plan(qn.Scenario(sessions=[session(keys, instances=5)]))
+    assert any("nothing is known within a bin of 10 s" in warning for warning in plan.warnings)
+    table = LoggedLink(1.0, plan.scenario["a"].link_log.events).table
+    assert stats.kstest(table % 10, "uniform", (0, 10)).pvalue > 1e-4
+    run = qn.simulate(plan, trials=4, workers=1)
+    stored = qn.load_run(run.save("run"))
+    assert stored.scenario["a"].link_log.events.to_dict() == plan.scenario["a"].link_log.events.to_dict()
+    pd.testing.assert_frame_equal(
+        qn.simulate(stored.plan, trials=4, engine="simpy").trials, run.trials, check_exact=True
+    )
+
+
+def test_the_places_of_counted_events_never_change():
+    """Stored runs replay from them."""
+    assert LoggedLink(1.0, EventLog([0.0, 1.0], 3.0, counts=[1, 2])).table.tolist() == [
+        0.12717474907275883,
+        1.2630512637128741,
+        1.6329981836053187,
+    ]
+
+
+def test_a_billion_counted_events_fit_and_plan_but_are_too_many_to_replay():
+    counts = np.random.default_rng(16).poisson(600_000, 12 * 144)
+    keys = {"file": {"n": counts}, "count": "n", "exposure": "10 min"}
+    plan, fit = qn.plan(qn.Scenario(sessions=[session(keys)])), fit_of(keys, over=1)
+    assert fit.rate == plan["a"].rate == pytest.approx(1000, rel=SIGMAS / np.sqrt(counts.sum()))
+    assert (fit.verdict, fit.over) == ("steady", 600) and "under one bin" in fit.warnings[0]
+    assert len(qn.plot_fit(fit, figure=Figure()).axes) == 1
+    with pytest.raises(qn.InputError, match="put the rate and rate_uncertainty from `qnetsim fit` in its place"):
+        qn.simulate(plan, trials=1)
+
+
+def test_the_command_takes_counts_and_a_filter_and_its_line_reads_the_same():
+    rows = [(second, channel, 10 * channel + second % 3) for second in range(0, 600, 10) for channel in (1, 2)]
+    pd.DataFrame(rows, columns=["time (s)", "ch", "pairs"]).to_csv("log.csv.gz", index=False)
+    printed = cli("fit", "log.csv.gz", "--count", "pairs", "--exposure", "5s", "--where", "ch=2").stdout
+    assert 'rate = "4.2 Hz"' in printed and "Nothing is known within a bin of 5 s" in printed
+    keys = tomllib.loads(printed.splitlines()[-1].removeprefix("# "))
+    assert session(keys["link_log"]).link_log.events.rate == 21 / 5
+
+
+@pytest.mark.parametrize("step", [0.3, 0.5, 0.7])
+def test_a_rate_that_steps_down_by_half_is_outside_the_error_bar(step):
+    rng = np.random.default_rng(17)
+    times = drifting(rng, 10, 0)
+    times = times[(times < 1000 * step) | (rng.random(len(times)) < 0.5)]
+    for fit in (qn.fit(times), fit_of(binned(times, 5))):
+        later = fit.to_dict()["later_part"]
+        assert later["outside"] and later["later_rate"] < later["earlier_rate"] - later["error_bar"]
+        assert fit.warnings[0].startswith("The link changed")
+    assert "the link changed" in fitted_link(session(times))[2][0]
+
+
+def test_about_one_steady_log_in_a_hundred_is_outside_the_error_bar():
+    rng, logs = np.random.default_rng(18), 2500
+    outside = sum(later_part(EventLog(np.sort(rng.random(400)), 1.0)).outside for _ in range(logs))
+    assert abs(outside - logs / 100) < SIGMAS * np.sqrt(logs / 100) and outside > 0
+    assert qn.fit([0, 1, 3]).later_part is None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from qnetsim.analytic.logs.counting import events_before, stretch_counts
 from qnetsim.analytic.numerics import Floats
 from qnetsim.scenario.logs.events import EventLog
 
@@ -19,7 +20,7 @@ _TAIL = 1e-3
 # If more than this share of a stretch is left over, a last one ends with the log, so that nothing goes unseen.
 _REMAINDER = 0.01
 # Below this many gaps neither test could see anything.
-_FEWEST_GAPS = 30
+FEWEST_GAPS = 30
 # The chi-squared law of the drift test holds well into its tail with this many events in a stretch.
 _FEWEST_IN_STRETCH = 15
 
@@ -38,12 +39,6 @@ class Drift(NamedTuple):
     uncertainty: float
 
 
-def stretch_counts(log: EventLog, over: float) -> Floats:
-    """The events in each whole stretch of ``over`` seconds."""
-    stretches = math.floor(log.live_time / over * (1 + 1e-12))
-    return np.diff(np.searchsorted(log.times, over * np.arange(stretches + 1))).astype(float)
-
-
 def drift_over(log: EventLog, over: float) -> Drift:
     """How well the log foretells the mean rate of another stretch of ``over`` seconds.
 
@@ -51,16 +46,16 @@ def drift_over(log: EventLog, over: float) -> Drift:
     mean is off by 1/k of that, and by 1/K for the Poisson noise of its K events. Since v is itself an estimate, it is
     first widened by the square of Student's t over the normal quantile.
     """
-    over = min(max(over, 1 / log.rate), log.live_time / FEWEST_STRETCHES)
+    over = min(max(over, 1 / log.rate, log.bin), log.live_time / FEWEST_STRETCHES)
     counts = stretch_counts(log, over)
     stretches, mean = len(counts), log.rate * over
     if log.live_time / over - stretches > _REMAINDER:
-        counts = np.append(counts, len(log.times) - np.searchsorted(log.times, log.live_time - over))
-    variance, tie = float(counts.var(ddof=1)), _correlation(counts)
+        counts = np.append(counts, log.size - events_before(log, np.array([log.live_time - over])))
+    variance, tie = float(counts.var(ddof=1)), correlation(counts)
     independent = max(stretches * (1 - tie) / (1 + tie), 1.0)
     freedom = max(stretches * (1 - tie**2) / (1 + tie**2) - 1, 1.0)
     widened = variance * (special.stdtrit(freedom, _TAIL) / special.ndtri(_TAIL)) ** 2
-    unknown = max(widened - mean, 0) / mean**2 * (1 + 1 / independent) + 1 / len(log.times)
+    unknown = max(widened - mean, 0) / mean**2 * (1 + 1 / independent) + 1 / log.size
     return Drift(over, stretches, independent, math.sqrt(max(variance - mean, 0)) / mean, math.sqrt(unknown))
 
 
@@ -75,7 +70,7 @@ def worst_stretch(log: EventLog, over: float, uncertainty: float) -> tuple[float
     return float(counts.min()) / mean, min(len(counts) * chance, 1.0)
 
 
-def _correlation(counts: Floats) -> float:
+def correlation(counts: Floats) -> float:
     """The correlation of neighbouring counts, less one standard error so that chance alone seldom shows."""
     excess = counts - counts.mean()
     total = float(excess @ excess)
@@ -83,7 +78,7 @@ def _correlation(counts: Floats) -> float:
 
 
 class Verdict(NamedTuple):
-    """``kind`` is poisson, drifting, bursty, regular or undecided; the others are the two tests' p-values."""
+    """``kind`` is poisson, steady, drifting, bursty, regular or undecided; the others are the two tests' p-values."""
 
     kind: str
     steady: float | None
@@ -91,9 +86,14 @@ class Verdict(NamedTuple):
 
 
 def judge(log: EventLog) -> Verdict:
-    """Test the log against a Poisson process of one rate. Odd gaps outrank drift, which a plan can allow for."""
-    if len(log.times) < _FEWEST_GAPS:
+    """Test the log against a Poisson process of one rate. Odd gaps outrank drift, which a plan can allow for.
+
+    Counts have no gaps to test, so at best they are steady.
+    """
+    if log.size < FEWEST_GAPS or len(log.times) < FEWEST_STRETCHES:
         return Verdict("undecided", None, None)
+    if log.bin:
+        return Verdict("drifting" if (steady := _steady(log)) < LEVEL else "steady", steady, None)
     steady, (memoryless, uneven) = _steady(log), _memoryless(log)
     if memoryless < LEVEL / 2:
         return Verdict("bursty" if uneven else "regular", steady, memoryless)
@@ -103,7 +103,7 @@ def judge(log: EventLog) -> Verdict:
 def _steady(log: EventLog) -> float:
     """The p-value of the dispersion of counts in 2, 8, 32, … stretches, corrected for the number of looks."""
     chances, stretches = [], 2
-    while stretches * _FEWEST_IN_STRETCH <= len(log.times):
+    while stretches <= min(log.size / _FEWEST_IN_STRETCH, len(log.times)):
         counts = stretch_counts(log, log.live_time / stretches)
         chances.append(float(special.chdtrc(stretches - 1, stretches * counts.var() / counts.mean())))
         stretches *= 4

@@ -11,23 +11,30 @@ from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
 
 
 def fit(
-    log: Annotated[
-        Path, typer.Argument(metavar="LOG", help="Times of events: CSV, TSV, text, Parquet or .npy.", readable=False)
-    ],
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="CSV, TSV, text, .gz, Parquet or .npy.", readable=False)],
     time: Annotated[str | None, text(metavar="COLUMN", help="The time column, by name or by number from 1.")] = None,
     run: Annotated[
         str | None, text(metavar="COLUMN,…", help="Columns that name a run; the time between runs is cut out.")
     ] = None,
     pause: Annotated[str | None, text(metavar="TIME", help="Cut out any gap longer than this, such as 10min.")] = None,
     over: Annotated[str | None, text(metavar="TIME", help="The length of the session in mind, such as 2h.")] = None,
-    unit: Annotated[str | None, text("--unit", metavar="UNIT", help="Of times that are numbers, from ps to d.")] = None,
-    dates: Annotated[str | None, text(metavar="ORDER", help="day_first or month_first, for 01/02/2025.")] = None,
+    unit: Annotated[
+        str | None, text("--unit", metavar="UNIT", help="Of times that are numbers: ps to d, or a tick such as 100ns.")
+    ] = None,
+    dates: Annotated[str | None, text(metavar="ORDER", help="day_first, month_first or year_first.")] = None,
+    date_format: Annotated[str | None, text(metavar="FORMAT", help="For strptime, such as '%y-%m-%d %H:%M'.")] = None,
+    count: Annotated[str | None, text(metavar="COLUMN", help="Each row has this many events.")] = None,
+    exposure: Annotated[
+        str | None, text(metavar="TIME", help="How long each row counted; by default until the next.")
+    ] = None,
+    where: Annotated[list[str] | None, text(metavar="COLUMN=VALUE", help="Only these rows; may be repeated.")] = None,
+    gaps: Annotated[bool, typer.Option("--gaps", help="The time column holds how long each link took.")] = False,
     plot: Annotated[Path | None, text(metavar="FILE", help="Draw the rate and the gaps (.png, .svg or .pdf).")] = None,
     csv: Csv = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
-    """Fit a link's rate and its uncertainty to a log of measured times."""
+    """Fit a link's rate and its uncertainty to a log of measured times or counts."""
     from qnetsim.scenario.logs.source import LinkLog
     from qnetsim.views.tables.fit import fit_tables, scenario_lines
 
@@ -39,7 +46,8 @@ def fit(
         from qnetsim.views.plots import style
 
         style.check_image(plot, force=force)
-    how = given(time=time, run=run, pause=pause, unit=unit, dates=dates)
+    how = given(time=time, run=run, pause=pause, unit=unit, dates=dates, date_format=date_format)
+    how |= given(count=count, exposure=exposure, where=where or None, gaps=gaps or None)
     result = qn.fit(log, over=over, **how)
     if plot:
         figure = Figure(figsize=fit_plot.SIZE, layout="constrained")

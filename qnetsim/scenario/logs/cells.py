@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -15,12 +16,14 @@ from qnetsim.scenario.logs.events import Times
 
 # The cells from which a column is judged.
 SAMPLE = 200
+# A pattern that holds for this many rows is no chance.
+NO_CHANCE = 30
 # Times are in order if at most this share of their steps go the other way.
 STRAY_SHARE = 0.1
 # Spreadsheets and loggers wrap values in these.
 PADDING = " \t\"'=[]\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}"
-ERRORS = ("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!")  # a spreadsheet's
-EMPTY = frozenset({"", "-", "--", "–", "—", "na", "n/a", "<na>", "nan", "nat", "null", "none", *ERRORS})
+_ERRORS = ("#n/a", "#value!", "#div/0!", "#ref!", "#name?", "#num!")  # a spreadsheet's
+EMPTY = frozenset({"", "-", "--", "–", "—", "na", "n/a", "<na>", "nan", "nat", "null", "none", *_ERRORS})
 
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE = (
@@ -32,7 +35,9 @@ _KINDS = {
     "moment": r"[^:]*\d[^:]*[t _,]\d\d?:\d\d.*",
     "date": DATE,
     "number": r"[-+−]?(?:\d[\d.,'’ \xa0\u202f]*|[.,]\d+)(?:e[-+]?\d+)?\s*(?:[pnuµμm]?s|sec|min|h)?",
+    "code": r"\d+(?:[-_/.: a-z]{1,4}\d+)+[a-z]?",
 }
+DATED = ("moment", "clock", "date", "code")
 
 
 class BadCell(InputError):
@@ -51,7 +56,7 @@ def require(right: Any, column: pa.ChunkedArray, cause: str) -> None:
 
 @lru_cache(maxsize=4096)
 def kind(cell: str) -> str:
-    """One of empty, clock, moment (a date and a clock), date, number and text."""
+    """One of empty, clock, moment (a date and a clock), date, number, code (figures such as 09h30) and text."""
     cell = cell.strip(PADDING).lower()
     if cell in EMPTY:
         return "empty"
@@ -64,9 +69,16 @@ def column_kind(cells: Iterable[str]) -> str:
     return max(counts, key=lambda found: (counts[found], found != "text"), default="empty")
 
 
+def meaning(cell: str) -> str | float:
+    """The same for 3 and 3.0, and for any letter case."""
+    with suppress(ValueError):
+        return float(cell.replace(",", "."))
+    return cell.casefold()
+
+
 def steps(cells: Iterable[str]) -> Times:
     """Roughly, from each number to the next: the last mark in a number serves as its point."""
-    found = (re.match(r"-?[\d.,]*\d(?:[eE][-+]?\d\d?)?", cell.strip(PADDING + "+")) for cell in cells)
+    found = (re.match(r"-?[\d.,]*\d(?:[eE][-+]?\d\d?)?", re.sub(r"[\s'’\"+=]", "", cell)) for cell in cells)
     return np.diff([float(re.sub(r"\.(?=.*\.)", "", match[0][:99].replace(",", "."))) for match in found if match])
 
 
@@ -92,4 +104,6 @@ def sample_of(column: pa.Array | pa.ChunkedArray) -> list[str]:
     """A column's first cells as text. Times and durations look like clocks, which are preferred to plain numbers."""
     if pa.types.is_timestamp(column.type) or pa.types.is_duration(column.type):
         return ["" if tick is None else f"{abs(tick)}:00" for tick in column[:SAMPLE].cast(pa.int64()).to_pylist()]
-    return ["" if cell is None else str(cell) for cell in column[:SAMPLE].to_pylist()]
+    with suppress(pa.ArrowException):  # lists and structures hold no time
+        return column[:SAMPLE].cast(pa.string()).fill_null("").to_pylist()
+    return [""] * len(column[:SAMPLE])

@@ -24,18 +24,22 @@ _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2}
 _DAY_PARTS = r"\d+|(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _PLAIN_DAYS = ("%Y %m %d", "%Y %b %d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y")
 _ORDERS = {"day_first": ("%d %m %Y", "%d %m %y"), "month_first": ("%m %d %Y", "%m %d %y"), "year_first": ("%y %m %d",)}
-_UNREADABLE = "is not a date and time like the others; mend it or remove its row (2025-01-31 13:45:10.5 is always read)"
+_UNREADABLE = "is not a date and time that is known, or like the others; mend it, or give date_format (--date-format)"
 
 
 def read_dates(text: pa.ChunkedArray, name: str, how: Options, notes: list[str]) -> Times:
-    """Seconds since the first row's whole second."""
-    if re.fullmatch(r"\d+:\d\d(?:[.,]\d+)?", first := text[0].as_py()):
-        if re.search(r"(?i)(?<![:a-z])m+(?:in\w*)?:s", name) or not first[-3:].startswith(":"):
-            found = pd.to_timedelta("0:" + text.to_pandas().str.replace(",", "."), errors="coerce")
-            require(found.notna(), text, _UNREADABLE)
-            return _past_the_dial(np.array(found / pd.Timedelta(seconds=1)), _HOUR, notes)
-        if not re.search(r"(?i)h\w*:m", name):
-            notes.append(f'{first!r} was read as hours and minutes; if it is not, name its column "time (mm:ss)".')
+    """Seconds since the first row's whole second; for durations, their own length."""
+    two_parts = re.fullmatch(r"\d+:\d\d([.,]\d+)?", text[0].as_py())
+    in_minutes = two_parts and (two_parts[1] or re.search(r"(?i)(?<![:a-z])m+(?:in\w*)?:%?s", how.date_format or name))
+    if in_minutes or how.gaps:
+        found = pd.to_timedelta("0:" * bool(in_minutes) + text.to_pandas().str.replace(",", "."), errors="coerce")
+        require(found.notna(), text, _UNREADABLE)
+        times = np.array(found / pd.Timedelta(seconds=1))
+        return times if how.gaps else _past_the_dial(times, _HOUR, notes)
+    if how.date_format:
+        return _formatted(text, how.date_format, notes)
+    if two_parts and not re.search(r"(?i)h\w*:m", name):
+        notes.append(f'{two_parts[0]!r} was read as hours and minutes; if it is not, give --date-format "%M:%S".')
     for zone in (None, "UTC"):  # ISO 8601 is the usual case, and Arrow reads it ten times faster
         with suppress(pa.ArrowInvalid):
             origin = text[0].cast(pa.timestamp("ns", zone)).value // _NANO
@@ -50,6 +54,19 @@ def read_dates(text: pa.ChunkedArray, name: str, how: Options, notes: list[str])
     times += (whole := np.floor(fractions))
     times += np.subtract(fractions, whole, out=whole)
     return times if dated else _past_the_dial(times, _DAY, notes)
+
+
+def _formatted(text: pa.ChunkedArray, pattern: str, notes: list[str]) -> Times:
+    # Where blanks separate the columns, those within a date and time have been closed.
+    closed = re.sub(r" (?=%[pzZ])", "", re.sub(r" (?=%[HI]:)", "T", pattern))
+    try:
+        fits = pd.notna(pd.to_datetime(text[0].as_py(), format=pattern, errors="coerce"))
+        found = pd.to_datetime(text.to_pandas(), format=pattern if fits else closed, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"date_format: {error}") from None
+    require(found.notna(), text, f"does not fit the date_format {pattern!r}")
+    times = np.array((found - found[0]) / pd.Timedelta(seconds=1))
+    return times if re.search("%[djcx]", pattern) else _past_the_dial(times, _DAY, notes)
 
 
 def _cut_seconds(text: pa.Array) -> tuple[pa.DictionaryArray, Times]:
@@ -103,7 +120,7 @@ def _read_days(days: pd.Series, cells: pa.ChunkedArray, order: str | None) -> Ti
         if differs.any() and (other not in unusual or np.ptp(fitting[other]) < np.ptp(fitting[usual])):
             raise InputError(
                 f"in {cells[int(differs.argmax())].as_py()!r}, either the day or the month or the year may come first; "
-                'say which with dates = "day_first", "month_first" or "year_first" (--dates)'
+                'say which with dates = "day_first", "month_first" or "year_first" (--dates), or give --date-format'
             )
     return fitting[usual]
 
@@ -124,7 +141,7 @@ def _past_the_dial(times: Times, period: int, notes: list[str]) -> Times:
     for direction in (1, -1):  # the rows may be newest first
         turns = direction * steps < -period / 2
         strays = np.count_nonzero(direction * steps < 0) - np.count_nonzero(turns)
-        if turns.any() and strays <= STRAY_SHARE * len(steps):
+        if turns.any() and strays <= STRAY_SHARE * len(steps) and np.ptp(times) < period:
             unit = "day" if period == _DAY else "hour"
             notes.append(f"The times have no dates, so a new {unit} was started wherever the clock starts again.")
             return times + direction * period * np.cumsum(turns)

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from qnetsim.errors import InputError
 
 Times = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Runs = NDArray[np.int32]  # each row's run, from 0
 
 # The Parquet metadata key under which a stored EventLog keeps all but its times.
 STORED_KEY = "event_log"
@@ -23,17 +25,18 @@ class EventLog:
 
     A log does not say when a run began or ended, so each of its ``runs`` counts from its first event to its last.
     The last event of one run then stands for the first of the next, and the very last for the very first. Every gap
-    here, the one across the wrap included, is thus a gap that was measured. ``notes`` tell what the reader assumed,
-    dropped or found suspicious, and ``source`` which column it read.
+    here, the one across the wrap included, is thus a gap that was measured. With ``counts``, each time instead opens
+    a bin that lasts until the next. ``notes`` tell what the reader assumed or doubted, and ``source`` what it read.
     """
 
-    times: Times
+    times: Times = field(repr=False)
     live_time: float
     runs: int = 0
     notes: tuple[str, ...] = ()
     source: str = ""
     tick: float = 0.0  # the step of a coarse clock, if events were placed at random in it
-    up_share: float = 1.0  # of the time within runs, what ``pause`` left
+    up_share: float = 1.0  # of the time within runs, the share that is not cut out as a pause
+    counts: NDArray[np.int64] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         times = np.ascontiguousarray(self.times, dtype=np.float64).view()
@@ -41,17 +44,27 @@ class EventLog:
         in_order = times.ndim == 1 and len(times) > 0 and bool(np.all(times[1:] >= times[:-1]))
         if not (in_order and times[0] >= 0 and times[-1] < self.live_time < math.inf):
             raise InputError("its times are not in order from 0 to its live time")
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "live_time", float(self.live_time))
-        object.__setattr__(self, "notes", tuple(self.notes))
+        counts = None if self.counts is None else np.array(self.counts, dtype=np.int64)
+        if counts is not None and not (counts.shape == times.shape and counts.min() >= 0 and counts.any()):
+            raise InputError("its counts are not one for each time, with some events")
+        vars(self).update(times=times, counts=counts, live_time=float(self.live_time), notes=tuple(self.notes))
+
+    @cached_property
+    def size(self) -> int:
+        return len(self.times) if self.counts is None else int(self.counts.sum())
 
     @property
     def rate(self) -> float:
         """The mean rate in hertz."""
-        return len(self.times) / self.live_time
+        return self.size / self.live_time
+
+    @property
+    def bin(self) -> float:
+        """The mean seconds of a bin of counts, within which nothing is known; 0 for single events."""
+        return 0.0 if self.counts is None else self.live_time / len(self.times)
 
     def gaps(self) -> Times:
-        """The seconds from each event to the next, the last being the gap across the wrap."""
+        """The seconds from each time to the next, the last being the gap across the wrap."""
         return np.diff(self.times, append=self.times[0] + self.live_time)
 
     @cached_property
@@ -59,23 +72,21 @@ class EventLog:
         """A hash of all that a fit or a replay depends on."""
         content = hashlib.sha256(self.times.astype("<f8", copy=False).data)
         content.update(self.live_time.hex().encode())
+        content.update(b"" if self.counts is None else self.counts.astype("<i8").data)
         return content.hexdigest()
 
     def details(self) -> dict[str, Any]:
-        """All but the times, as plain data."""
+        """All but the times and counts, as plain data."""
         details = {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
-        return details | {
-            key: value for key in ("tick", "up_share") if (value := getattr(self, key)) != getattr(EventLog, key)
-        }
+        details |= {"tick": self.tick} if self.tick else {}
+        return details | ({"up_share": self.up_share} if self.up_share < 1 else {})
 
     def to_dict(self) -> dict[str, Any]:
-        return {"times": self.times.tolist(), **self.details()}
+        counts = {} if self.counts is None else {"counts": self.counts.tolist()}
+        return {"times": self.times.tolist(), **counts, **self.details()}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, EventLog) and other.digest == self.digest
 
     def __hash__(self) -> int:
         return hash(self.digest)
-
-    def __repr__(self) -> str:
-        return f"<EventLog: {len(self.times):,} gaps in {self.live_time:g} s>"

@@ -20,12 +20,11 @@ _FURTHEST = 20
 
 _DECIMAL_COMMAS = re.compile(r"[-+]?\d+(?:,\d+)?(?:[eE][-+]?\d+)?(?:\s+[^\s,]+(?:,\d+)?)*")
 _CLOCK_COMMA = re.compile(r"[^,]*:\d\d,(?:\d{3}){1,3}(?:[\s\]Z+].*)?")
+_TWO_NAMES = re.compile(r"[^\W\d]\w*,[^\W\d]\w*$")
 _SUMMARY = re.compile(r"\W*(?:totals?|sum|mean|average|count)\b", re.IGNORECASE)
-# A label with one value, or a remark on the apparatus, names no column.
-_SETTING = re.compile(
-    r"(?i)[^,;\t|]*(?:(?<!\d)[:=]|[,;\t\])]|\bin \w+ )\s*-?\d[\d.,e+-]*\s*\w*\W*"
-    r"|[^,;\t|]*\b(?:exposure|integration|dead|coherence|gate|bin|window|resolution)(?:[ _]time| unit)[^,;\t|]*"
-)
+# A label with one value names no column, and nor does a comment on the apparatus above a lone one.
+_SETTING = re.compile(r"(?i)[^,;\t|]*(?:(?<!\d)[:=]|[,;\t\])]|\bin \w+ )\s*-?\d[\d.,e+-]*\s*\w*\W*")
+_REMARK = r"exposure|integration|dead|coherence|gate|bin|window|resolution|jitter|delay|period|pulses?|per|units?"
 _SPACED_NAME = re.compile(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])]|\s+/\s+\S+)?')
 _INSIDE_MOMENT = (
     (re.compile(rf"({cells.DATE}) +(?=\d\d?:\d\d)"), r"\1T"),
@@ -82,7 +81,9 @@ class Layout:
         """The last line above the rows with a name for each column. A line of units may follow it."""
         width = len(self._kinds)
         needed = max(index for index, kind in enumerate(self._kinds) if kind != "empty") + 1
-        lines = [re.sub(rf"^{COMMENT}+\s*", "", line) for line in self.title if not _SETTING.fullmatch(line)]
+        lines = [line for line in self.title if not _SETTING.fullmatch(line)]
+        lines = [line for line in lines if width > 1 or not (re.match(COMMENT, line) and names.says(line, _REMARK))]
+        lines = [re.sub(rf"^{COMMENT}+\s*", "", line) for line in lines]
         if self.separator == SPACES:
             rows = [row for row in map(_SPACED_NAME.findall, lines) if len(row) == width]
         else:
@@ -143,11 +144,11 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
         if usual(f".*[{separator}].*") and not (separator == "\t" and usual(r".*(,\t|\t,).*")):
             return separator
     if usual(".*,.*") and not usual(rf"(?i){cells.DATE},? \d+:[^,]*"):
-        headers = [line for line in lines[: lines.index(typical[0])] if not line[:1].isdigit() and _may_be_header(line)]
+        above = [line.strip().replace('"', "") for line in lines[: lines.index(typical[0])] if not line[:1].isdigit()]
+        headers = [line for line in above if _TWO_NAMES.match(line) or _names_a_time([line]) or names.units_in(line)]
         if (headers and "," in headers[-1]) or not (usual(_DECIMAL_COMMAS) or usual(_CLOCK_COMMA)):
             return ","
-        proof = headers or any(re.search(r",0\d", line) for line in bare)
-        if usual(r"[-+]?\d+,\d+") and not proof:
+        if usual(r"[-+]?\d+,\d+") and not headers and not any(re.search(r",0\d", line) for line in bare):
             if columns_named:
                 return ","
             raise InputError(
@@ -158,11 +159,6 @@ def _separator(typical: list[str], lines: list[str], columns_named: bool) -> str
     if usual(one_value) or usual(r"(?i)(?:[a-z]+,? )*(?:\S+ +){0,3}\d+:\d\d\S*(?: [ap]m)?(?: \d{4}| utc| gmt)?"):
         return SPACES if usual(rf"\S+ +(?:{cells.DATE}.)?\d+:.*") and not usual(rf"{cells.DATE}.*") else ONE_COLUMN
     return SPACES
-
-
-def _may_be_header(line: str) -> bool:
-    two_names = re.fullmatch(r"[^\W\d]\w*,[^\W\d]\w*", line.strip().replace('"', ""))
-    return bool(two_names or _names_a_time([line]) or names.units_in(line))
 
 
 def _names_a_time(row: list[str]) -> bool:

@@ -3,7 +3,6 @@
 import re
 from contextlib import suppress
 from decimal import Context, Decimal
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,28 +25,22 @@ _SERIAL_DAYS, _LONGEST_DAYS = (30_000, 70_000), 400
 _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
-class Numbers(NamedTuple):
-    """``exact`` has the same values as integers or plain text, if it can. ``unit`` is one that the cells hold."""
-
-    values: pa.ChunkedArray
-    exact: pa.ChunkedArray
-    unit: str | None
-
-    def since_first(self) -> pa.ChunkedArray:
-        """Each value less the first, if that is large. The subtraction is exact."""
-        first, largest = Decimal(self.exact[0].as_py()), max(map(abs, pc.min_max(self.values).as_py().values()))
-        if not _SMALL < abs(first) < _LARGEST_EXACT:
-            return self.values
-        origin = first.quantize(Decimal("1e-12"), context=Context(prec=37))
-        if pa.types.is_floating(self.exact.type) or largest >= _LARGEST_EXACT:
-            return pc.subtract(self.values.cast(pa.float64(), safe=False), float(origin))
-        if pa.types.is_integer(self.exact.type) and largest < 2**62:
-            return pc.subtract(self.exact.cast(pa.int64()), int(origin))
-        parts = (part.cast(options=pc.CastOptions(_EXACT, allow_decimal_truncate=True)) for part in self.exact.chunks)
-        return pa.chunked_array(pc.subtract(part, pa.scalar(origin, _EXACT)).cast(pa.float64()) for part in parts)
+def since_first(values: pa.ChunkedArray, exact: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Each value less the first, if that is large. The subtraction is exact."""
+    first, largest = Decimal(exact[0].as_py()), max(map(abs, pc.min_max(values).as_py().values()))
+    if not _SMALL < abs(first) < _LARGEST_EXACT:
+        return values
+    origin = first.quantize(Decimal("1e-12"), context=Context(prec=37))
+    if pa.types.is_floating(exact.type) or largest >= _LARGEST_EXACT:
+        return pc.subtract(values.cast(pa.float64(), safe=False), float(origin))
+    if pa.types.is_integer(exact.type) and largest < 2**62:
+        return pc.subtract(exact.cast(pa.int64()), int(origin))
+    parts = (part.cast(options=pc.CastOptions(_EXACT, allow_decimal_truncate=True)) for part in exact.chunks)
+    return pa.chunked_array(pc.subtract(part, pa.scalar(origin, _EXACT)).cast(pa.float64()) for part in parts)
 
 
-def read_numbers(column: pa.ChunkedArray, separator: str) -> Numbers:
+def read_numbers(column: pa.ChunkedArray, separator: str) -> tuple[pa.ChunkedArray, pa.ChunkedArray, str | None]:
+    """The values, their exact form as integers or plain text if there is one, and any unit that the cells hold."""
     values, unit = column, None
     if pa.types.is_temporal(column.type):
         unit = column.type.unit
@@ -58,13 +51,11 @@ def read_numbers(column: pa.ChunkedArray, separator: str) -> Numbers:
         values, column = _parse(column, suffix, comma=_has_decimal_comma(sample, separator))
         unit = next(iter(names.units_in(suffix.lower())), None)
     cells.require(pc.is_finite(values), column, "is not a finite number")
-    return Numbers(values, column, unit)
+    return values, column, unit
 
 
 def in_seconds(values: pa.ChunkedArray, unit: str) -> Times:
-    size = units.TIME.factor(unit)
-    assert size is not None
-    floats = np.require(values.to_numpy(), np.float64, "W")
+    size, floats = units.tick_length(unit), np.require(values.to_numpy(), np.float64, "W")
     return np.multiply(floats, float(size), out=floats) if size >= 1 else np.divide(floats, float(1 / size), out=floats)
 
 
@@ -79,7 +70,7 @@ def check_seconds(values: pa.ChunkedArray, name: str, *, in_file: bool) -> None:
         cause = f"its times have no unit, and {first:.8g} may be a spreadsheet's date, which counts days (d)"
     else:
         return
-    raise InputError(f'{cause}; give unit (--unit), or a header such as "time (ns)"')
+    raise InputError(f"{cause}; give unit (--unit), such as ns or a tick of 100ns")
 
 
 def _parse(text: pa.ChunkedArray, suffix: str, *, comma: bool) -> tuple[pa.ChunkedArray, pa.ChunkedArray]:
@@ -109,8 +100,9 @@ def _has_decimal_comma(values: list[str], separator: str) -> bool:
     commas = [value for value in values if "," in value]
     if any(not re.match(r"[-+−]?[1-9]\d{0,2},\d{3}(?![\deE])", value) for value in commas):
         return True
-    if not commas or any("." in value for value in values):
-        return False
-    if separator == ";" or any(re.fullmatch(r"\d{1,3}", value) for value in values):
-        return separator == ";"
+    if points := [value for value in values if "." in value]:  # they mark thousands in 738, 951, 1.342
+        grouped = all(re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", value) for value in points)
+        return separator == ";" and grouped and any(re.fullmatch(r"\d{3}", value) for value in values)
+    if not commas or separator == ";" or any(re.fullmatch(r"\d{1,3}", value) for value in values):
+        return bool(commas) and separator == ";"
     raise cells.BadCell(commas[0], "is ambiguous: its comma may mark decimals or thousands; use a point or no mark")

@@ -1,43 +1,40 @@
 """How a log is to be read."""
 
-import numbers
-from collections.abc import Iterable, Mapping
-from typing import Annotated
+from collections.abc import Mapping
+from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
-from qnetsim.errors import InputError, suggest
+from qnetsim.errors import InputError
 from qnetsim.scenario import fields, units
-from qnetsim.scenario.table import Table
+from qnetsim.scenario.table import Table, entries
 
 Column = str | int
+_ORDERS = ("day_first", "month_first", "year_first")
+_EXCLUSIVE = (("count", "gaps"), ("run", "gaps"), ("date_format", "unit"), ("date_format", "dates"))
 
 
 def _column(value: object) -> Column:
     """A column's name, or its number from 1."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
-        return int(fields.count()(value))
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"expected a column's name, or its number from 1, not {value!r}")
-    return fields.name(value)
+    return fields.name(value) if isinstance(value, str) else fields.count()(value)
 
 
 def _columns(value: object) -> tuple[Column, ...] | None:
-    """One column, a list of them, or text with commas between them."""
-    if isinstance(value, str):
-        value = value.split(",")
-    items = value if isinstance(value, Iterable) and not isinstance(value, Mapping) else [value]
-    return tuple(map(_column, items)) or None
+    return tuple(map(_column, value.split(",") if isinstance(value, str) else entries(value))) or None
+
+
+def _conditions(value: object) -> tuple[tuple[str, str], ...]:
+    """Pairs of a column and a value that it may hold, from a table or from text."""
+    pairs = value.items() if isinstance(value, Mapping) else entries(value)
+    pairs = [pair.split("=", 1) if isinstance(pair, str) else entries(pair) for pair in pairs]
+    if any(len(pair) != 2 or not entries(pair[1]) for pair in pairs):
+        raise InputError(f"expected COLUMN=VALUE, or a table such as {{ channel = 3 }}, not {value!r}")
+    return tuple((fields.name(column), str(item).strip()) for column, items in pairs for item in entries(items))
 
 
 def _unit(value: object) -> str:
-    if units.TIME.factor(unit := str(value).strip().replace("\N{MICRO SIGN}", "μ")) is None:
-        raise InputError(f"{value!r} is not a unit of time; {suggest(unit, ['ps', 'ns', 'us', 'ms', 's', 'min', 'h'])}")
-    return unit
-
-
-def _order(value: object) -> str:
-    return fields.choose(value, ("day_first", "month_first", "year_first"))
+    units.tick_length(str(value))
+    return str(value).strip().replace("\N{MICRO SIGN}", "μ")
 
 
 class Options(Table):
@@ -47,4 +44,16 @@ class Options(Table):
     run: Annotated[tuple[Column, ...], PlainValidator(_columns)] | None = None
     pause: fields.Duration | None = None
     unit: Annotated[str, PlainValidator(_unit)] | None = None
-    dates: Annotated[str, PlainValidator(_order)] | None = None
+    dates: Annotated[str, PlainValidator(lambda value: fields.choose(value, _ORDERS))] | None = None
+    count: Annotated[Column, PlainValidator(_column)] | None = None
+    exposure: fields.Duration | None = None
+    where: Annotated[tuple[tuple[str, str], ...], PlainValidator(_conditions)] | None = None
+    gaps: bool | None = None
+    date_format: fields.Name | None = None
+
+    @classmethod
+    def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
+        problems += [f"{a}: does not go with {b}; keep one" for a, b in _EXCLUSIVE if values.get(a) and values.get(b)]
+        if "exposure" in values and "count" not in values:
+            problems.append("exposure: goes with count (--count), which names the column of counts")
+        return values

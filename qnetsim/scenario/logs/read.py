@@ -1,6 +1,9 @@
 """From a file or an array to an EventLog."""
 
 import json
+import zlib
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,119 +11,171 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.scenario.logs import cells, columns, names, numbers, sheets
 from qnetsim.scenario.logs.dates import read_dates
-from qnetsim.scenario.logs.events import STORED_KEY, EventLog, Times
+from qnetsim.scenario.logs.events import STORED_KEY, EventLog, Mask, Runs, Times
 from qnetsim.scenario.logs.options import Options
-from qnetsim.scenario.logs.sheets import Sheet
-from qnetsim.scenario.logs.splice import Runs, counted, splice
+from qnetsim.scenario.logs.sheets import Columns, Sheet
+from qnetsim.scenario.logs.splice import counted, splice, splice_bins
 from qnetsim.scenario.logs.text_sheet import TextSheet
 from qnetsim.version import FORMAT
 
-_FLAG_WORD = r"success\w*|succeeded|herald(?:ed)?|valid|ok|status"
-_FAILED = {"0", "false", "no", "fail", "failed", "failure"}
+_LARGEST = 1e12  # the rate in hertz, and the time in seconds, that a scenario takes
 
 
 def read_file(path: Path, how: Options) -> EventLog:
-    """Read a text, Parquet or NumPy file. Its first bytes say which, whatever its name."""
+    """Read a text, gzip, Parquet or NumPy file. Its first bytes say which, whatever its name."""
     limits.LOG_BYTES.check(path.stat().st_size)
     with path.open("rb") as file:
         start = file.read(6)
-        if not start.startswith((b"PAR1", b"\x93NUMPY")):
-            return _read(TextSheet(path, columns_named=bool(how.time or how.run)), how)
         try:
             if start == b"\x93NUMPY":
                 return _read(sheets.memory_sheet(np.load(path, mmap_mode="r", allow_pickle=False)), how)
+            if not start.startswith(b"PAR1"):
+                return _read_text(path, how)
             parquet = pq.ParquetFile(file, page_checksum_verification=True)
             limits.LOG_ROWS.check(parquet.metadata.num_rows)
             if STORED_KEY.encode() in (parquet.metadata.metadata or {}):
-                return _as_it_is(_stored(parquet), how)
+                return read_values(_stored(parquet), how)
             return _read(sheets.parquet_sheet(parquet), how)
         except InputError:
             raise
-        except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        except (pa.ArrowException, OSError, EOFError, zlib.error, ValueError, KeyError, TypeError) as error:
             raise InputError(f"is damaged or cut short ({str(error).strip():.100})") from None
 
 
 def read_values(values: Any, how: Options) -> EventLog:
     """Read times from Python, where plain numbers are seconds."""
-    if isinstance(values, EventLog):
-        return _as_it_is(values, how)
-    return _read(sheets.memory_sheet(values), how, in_file=False)
+    if not isinstance(values, EventLog):
+        return _read(sheets.memory_sheet(values), how, in_file=False)
+    if given := list(how.to_dict()):
+        raise InputError(f"{given[0]}: has no effect on a log that qnetsim has read already; remove it")
+    return values
+
+
+def _read_text(path: Path, how: Options) -> EventLog:
+    sheet = TextSheet(path, columns_named=bool(how.time or how.run or how.count or how.where))
+    try:
+        return _read(sheet, how)
+    except cells.BadCell as error:
+        raise error.within(sheet.place(error.cell)) from None
 
 
 def _stored(parquet: pq.ParquetFile) -> EventLog:
-    stamps = parquet.metadata.metadata
+    stamps, table = parquet.metadata.metadata, parquet.read()
     if int(stamps[b"format"]) > FORMAT:
         raise InputError("was stored by a newer qnetsim; upgrade to read it")
-    return EventLog(parquet.read()["time"].to_numpy(), **json.loads(stamps[STORED_KEY.encode()]))
-
-
-def _as_it_is(log: EventLog, how: Options) -> EventLog:
-    if given := list(how.to_dict()):
-        raise InputError(f"{given[0]}: has no effect on a log that qnetsim has read already; remove it")
-    return log
+    counts = table["count"].to_numpy() if "count" in table.column_names else None
+    return EventLog(table["time"].to_numpy(), counts=counts, **json.loads(stamps[STORED_KEY.encode()]))
 
 
 def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
     run_at = [columns.locate(sheet, column, "run") for column in how.run or ()]
-    time_at = columns.time_columns(sheet, how.time, run_at)
-    table = sheet.read(sorted({*time_at, *run_at}))
-    runs = _run_numbers([table[index] for index in run_at])
-    timed = _filled(sheet, time_at[-1], table[time_at[-1]])
-    if not timed.any():
-        raise InputError("holds no times")
-    sheet.notes.extend(
-        f"Every row was counted as an event, though {sheet.label(index)} seems to mark some as failures; "
-        "remove those that are."
-        for index, (name, column) in enumerate(zip(sheet.names, sheet.sample, strict=True))
-        if names.says(name, _FLAG_WORD) and _FAILED & {cell.casefold() for cell in column}
-    )
-    if not timed.all():
-        sheet.notes.append(f"{counted(len(timed) - timed.sum(), 'row')} had no time, and did not count.")
-        table, runs = (
-            {index: column.filter(timed) for index, column in table.items()},
-            None if runs is None else runs[timed],
-        )
-    with sheet.reading(time_at[-1]):
-        seconds, source = _seconds(sheet, time_at, table, how, in_file)
+    count_at = [columns.locate(sheet, how.count, "count")] if how.count else []
+    wanted: dict[int, list[str]] = {}
+    for column, value in how.where or ():
+        wanted.setdefault(columns.locate(sheet, column, "where"), []).append(value)
+    free = [index for index in range(len(sheet.names)) if index not in (*run_at, *count_at, *wanted)]
+    time_at = columns.time_columns(sheet, how, free)
+    others = [index for index in free if index not in time_at and any(sheet.sample[index])]
+    suspects = [index for index in others if names.says(sheet.names[index], f"{names.KIND}|{names.COUNT}")]
+    table = sheet.read(sorted({*time_at, *run_at, *count_at, *wanted, *suspects}))
+    runs, kept = _run_numbers([table[index] for index in run_at]), _kept(sheet, table, time_at[-1], wanted)
+    if not kept.all():
+        table = {index: column.filter(kept) for index, column in table.items()}
+        runs = None if runs is None else runs[kept]
+    if time_at != count_at:
+        times, source = _seconds(sheet, time_at, table, how, in_file)
+    elif how.exposure:
+        times, source = how.exposure * np.arange(kept.sum()), "the exposure"
+    else:
+        raise InputError("count: has no times beside it; give exposure (--exposure)")
+    for rival in columns.rivals(sheet, time_at[-1], others) if how.time is None and not how.gaps else ():
+        times, source = _finer(sheet, rival, kept, times, source)
+    columns.query_others(sheet, others, table, times, how)
+    counts = _counts(sheet, count_at[0], table) if count_at else None
     del table
     pa.default_memory_pool().release_unused()
-    return splice(seconds, runs, how.pause, sheet.notes, source)
+    if counts is not None:
+        source += f", with the counts in {sheet.label(count_at[0])}"
+        log = splice_bins(times, counts, runs, how, sheet.notes)
+    elif how.gaps:
+        log, source = _from_durations(times, how, sheet.notes), f"{source}, as durations"
+    else:
+        log = splice(times, runs, how.pause, sheet.notes)
+    if not log.size / _LARGEST <= log.live_time <= _LARGEST:
+        raise InputError(f"its {log.size:,} events take {log.live_time:.3g} s; check the unit of its times")
+    source += "".join(f", where {sheet.label(index)} is {' or '.join(wanted[index])}" for index in wanted)
+    return replace(log, notes=tuple(dict.fromkeys(sheet.notes)), source=source)
 
 
-def _filled(sheet: Sheet, index: int, column: pa.ChunkedArray) -> NDArray[np.bool_]:
-    """Which cells hold a value. Files that were joined repeat their title and header, and those hold none."""
-    if not pa.types.is_string(column.type):
-        return ~column.is_null(nan_is_null=True).to_numpy()
-    nothing = cells.EMPTY | {
-        cell.strip(cells.PADDING).lower() for cell in sheet.above(index) if cells.kind(cell) == "text"
-    }
-    filled = pc.greater(pc.binary_length(column), max(len(cell.encode()) for cell in nothing)).to_numpy()
-    filled[~filled] = ~pc.is_in(pc.ascii_lower(column.filter(~filled)), pa.array(nothing)).to_numpy()
-    return filled
+def _from_durations(durations: Times, how: Options, notes: list[str]) -> EventLog:
+    if durations.min() < 0:
+        raise InputError("gaps: a duration is below zero")
+    notes += ["The durations that where leaves out do not count as live time."] * bool(how.where)
+    return replace(splice(np.append(0, durations.cumsum()), None, how.pause, notes), runs=0)
 
 
-def _seconds(sheet: Sheet, at: list[int], table: sheets.Columns, how: Options, in_file: bool) -> tuple[Times, str]:
+def _kept(sheet: Sheet, table: Columns, time_at: int, wanted: dict[int, list[str]]) -> Mask:
+    """The rows that have a time, and one of the values that are wanted in each column."""
+    kept = np.ones(len(table[time_at]), dtype=bool)
+    for index, values in wanted.items():
+        found = pc.unique(text := cells.as_text(table[index])).to_pylist()
+        fitting = [cell for cell in found if cells.meaning(cell) in map(cells.meaning, values)]
+        kept &= pc.is_in(text, pa.array(fitting, pa.string())).to_numpy()
+        if not kept.any():
+            raise InputError(f"where: leaves no row; {sheet.label(index)} holds {', '.join(sorted(found[:12]))}")
+    timed = kept & sheet.filled(time_at, table[time_at])
+    if not timed.any():
+        raise InputError("holds no times")
+    if lost := int(kept.sum() - timed.sum()):
+        sheet.notes.append(f"{counted(lost, 'row')} had no time, and did not count.")
+    return timed
+
+
+def _seconds(sheet: Sheet, at: list[int], table: Columns, how: Options, in_file: bool) -> tuple[Times, str]:
     """The times, and where they come from. From Python plain numbers are seconds; in a file that is only a guess."""
     column, name, source = table[at[-1]], sheet.names[at[-1]], " and ".join(map(sheet.label, at))
-    if len(at) > 1:
+    if len(at) > 1 or how.date_format:
         column = pc.binary_join_element_wise(*(cells.as_text(table[index]) for index in at), " ")
-    dated = cells.column_kind(cells.sample_of(column)) in ("moment", "clock", "date")
+    dated = how.date_format or cells.column_kind(cells.sample_of(column)) in cells.DATED
     if how.unit and dated:
         raise InputError(f"unit: has no effect, as {source} holds dates or times of day")
     if dated and pa.types.is_string(column.type):
         return read_dates(column, name, how, sheet.notes), source
-    found = numbers.read_numbers(column, sheet.separator)
-    if not (unit := how.unit or found.unit or names.unit_of(name, sheet.title, sheet.notes)):
-        numbers.check_seconds(found.values, name, in_file=in_file)
-        if in_file:
-            sheet.notes.append("The times have no unit, and were read as seconds; settle that with unit (--unit).")
-    return numbers.in_seconds(found.since_first(), unit or "s"), f"{source}, in {unit or 's'}"
+    values, exact, own_unit = numbers.read_numbers(column, sheet.separator)
+    if not (unit := how.unit or own_unit or names.unit_of(name, map(sheet.separator.join, sheet.title), sheet.notes)):
+        numbers.check_seconds(values, name, in_file=in_file)
+        sheet.notes += ["The times have no unit, and were read as seconds; settle that with unit (--unit)."] * in_file
+    values = values if how.gaps else numbers.since_first(values, exact)
+    return numbers.in_seconds(values, unit or "s"), f"{source}, in {unit or 's'}"
+
+
+def _finer(sheet: Sheet, rival: int, kept: Mask, clock: Times, source: str) -> tuple[Times, str]:
+    """A rival column takes the place of a coarse clock if it has a unit, is finer and agrees to within two ticks."""
+    steps, other = np.abs(np.diff(clock)), sheet.label(rival)
+    if names.units_in(sheet.names[rival]) and not (steps.all() and np.any(steps[: cells.SAMPLE] % 1)):
+        with suppress(InputError):
+            tags, label = _seconds(sheet, [rival], {rival: sheet.read([rival])[rival].filter(kept)}, Options(), False)
+            slack = 2 * steps[steps > 0].min(initial=np.inf) + 1e-3 * np.ptp(clock)
+            if np.count_nonzero(np.diff(tags)) >= np.count_nonzero(steps) and np.ptp(tags - clock) <= slack:
+                clock, source, other = tags, label, source
+    sheet.notes.append(f"The times are from {source}, but {other} could be the time too; choose with time (--time).")
+    return clock, source
+
+
+def _counts(sheet: Sheet, index: int, table: Columns) -> Times:
+    """NaN where a row has no count."""
+    counts, filled = np.full(len(table[index]), np.nan), sheet.filled(index, table[index])
+    column = table[index].filter(filled)
+    if names.says(sheet.names[index], "rate|cps|k?hz|s|sec"):
+        sheet.notes.append(f"Counts were read from {sheet.label(index)}; if it is a rate, the fit is wrong.")
+    counts[filled] = found = numbers.read_numbers(column, sheet.separator)[0].to_numpy()
+    cells.require((found >= 0) & (found % 1 == 0) & (found < 1e11), column, "is not a whole count of events")
+    return counts
 
 
 def _run_numbers(labels: list[pa.ChunkedArray]) -> Runs | None:

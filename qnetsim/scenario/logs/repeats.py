@@ -3,12 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qnetsim.scenario.logs.events import Times
+from qnetsim.scenario.logs.events import Mask, Runs, Times
 from qnetsim.scenario.units import format_time
-
-Mask = NDArray[np.bool_]
 
 # The same log must always give the same events.
 _SEED = 0x71C4
@@ -22,18 +19,16 @@ _FULL = 0.9
 _MARGIN, _SIGMAS = 1.15, 5
 # This many times, each repeated equally often, or this many rows repeated in order, are no chance.
 _NO_CHANCE = 12
-# A file that goes back in time more often than this is no chain of exports.
+# Only so many of the places where a file goes back in time are looked at.
 _MOST_EXPORTS = 1000
 # The clock is mentioned once this share of the events share a tick.
 _NOTABLE = 1e-3
 
 
-def exported_twice(times: Times, runs: NDArray[np.int32] | None) -> Mask:
+def exported_twice(times: Times, runs: Runs | None) -> Mask:
     """The rows, in the file's order, at which it goes back in time and then repeats the rows before."""
     again = np.zeros(len(times), dtype=bool)
-    bounds = [0, *(np.flatnonzero(times[1:] < times[:-1])[: _MOST_EXPORTS + 1] + 1), len(times)]
-    if len(bounds) - 2 > _MOST_EXPORTS:
-        return again
+    bounds = [0, *(np.flatnonzero(times[1:] < times[:-1])[:_MOST_EXPORTS] + 1), len(times)]
     for before, start, end in zip(bounds, bounds[1:], bounds[2:], strict=False):
         earlier, later = times[before:start], times[start:end]
         first = before + int(np.searchsorted(earlier, later[0], "right") - np.searchsorted(later, later[0], "right"))
@@ -44,17 +39,15 @@ def exported_twice(times: Times, runs: NDArray[np.int32] | None) -> Mask:
     return again
 
 
-def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str, float]:
-    """The gaps and which are live without any zeros, the rows dropped, a note about the clock, and its tick.
-
-    The tick is 0 unless events were placed at random in it.
+def settle_repeats(gaps: Times, live: Mask, notes: list[str]) -> tuple[Times, Mask, int, float]:
+    """The gaps and which are live without any zeros, the rows dropped, and the tick if events were placed in one.
 
     The share of ticks with an event that are followed by another tells how many events should share a tick. Those
     are kept, and any more are taken for copies. A fine clock foretells none, so all of its repeats are dropped.
     """
     repeat = (gaps == 0) & live
     if not repeat.any():
-        return gaps, live, 0, "", 0.0
+        return gaps, live, 0, 0.0
     random = np.random.default_rng(_SEED)
     real = _without_multiples(repeat)
     distinct = gaps[live & ~repeat]
@@ -67,12 +60,13 @@ def settle_repeats(gaps: Times, live: Mask) -> tuple[Times, Mask, int, str, floa
     if dropped:
         gaps, live, real = (array[real | ~repeat] for array in (gaps, live, real))
     if not kept:
-        return gaps, live, dropped, "", 0.0
-    note = (
-        f"The clock ticks every {format_time(tick)}, so {kept:,} repeated {'time was' if kept == 1 else 'times were'} "
-        "kept as events, and each event was placed at random in its tick. Shorter gaps than a tick are not measured."
-    )
-    return _spread(gaps, real, tick, random), live, dropped, note if kept >= _NOTABLE * len(gaps) else "", tick
+        return gaps, live, dropped, 0.0
+    if kept >= _NOTABLE * len(gaps):
+        notes.append(
+            f"The clock ticks every {format_time(tick)}, so repeated times were kept as events ({kept:,} of them), and "
+            "each event was placed at random in its tick. Shorter gaps than a tick are not measured."
+        )
+    return _spread(gaps, real, tick, random), live, dropped, tick
 
 
 def _without_multiples(repeat: Mask) -> Mask:

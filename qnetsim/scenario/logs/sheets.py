@@ -1,16 +1,17 @@
 """Every kind of log as one thing: named columns."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.scenario.logs import cells
+from qnetsim.scenario.logs.events import Mask
 
 Columns = dict[int, pa.ChunkedArray]
 
@@ -19,7 +20,7 @@ class Sheet:
     """``sample`` has each column's first cells as text, and ``notes`` what was assumed, dropped or found suspicious."""
 
     separator = ""
-    title: Sequence[str] = ()
+    title: Sequence[list[str]] = ()  # the lines above the rows, as cells
 
     def __init__(self, names: list[str], sample: list[list[str]], read: Callable[[list[int]], Columns]) -> None:
         self.names, self.sample, self.read = names, sample, read
@@ -29,19 +30,15 @@ class Sheet:
     def label(self, index: int) -> str:
         return f"column {index + 1}" + (f" ({self.names[index][:60]!r})" if self.names[index] else "")
 
-    def above(self, index: int) -> list[str]:
-        return []
-
-    def place(self, index: int, cell: str) -> str:
-        return self.label(index)
-
-    @contextmanager
-    def reading(self, index: int) -> Iterator[None]:
-        """Say where a bad cell of this column is."""
-        try:
-            yield
-        except cells.BadCell as error:
-            raise error.within(self.place(index, error.cell)) from None
+    def filled(self, index: int, column: pa.ChunkedArray) -> Mask:
+        """Which cells hold a value. Files that were joined repeat their title and header, and those hold none."""
+        if not pa.types.is_string(column.type):
+            return ~column.is_null(nan_is_null=True).to_numpy()
+        above = (cell for row in self.title for cell in row[index : index + 1] if cells.kind(cell) == "text")
+        nothing = cells.EMPTY | {cell.strip(cells.PADDING).lower() for cell in above}
+        filled = pc.greater(pc.binary_length(column), max(len(cell.encode()) for cell in nothing)).to_numpy()
+        filled[~filled] = ~pc.is_in(pc.ascii_lower(column.filter(~filled)), pa.array(nothing)).to_numpy()
+        return filled
 
 
 def parquet_sheet(file: Any) -> Sheet:

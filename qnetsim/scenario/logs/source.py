@@ -1,20 +1,16 @@
 """Where a session's measured times come from."""
 
 import os
-import stat
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from pydantic import PlainValidator
 
 from qnetsim.errors import InputError
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.options import Options
-
-# A file can be rewritten within one tick of its clock, so this much of its start is compared as well.
-_COMPARED_BYTES = 65_536
 
 
 def _file(value: object) -> str:
@@ -40,10 +36,6 @@ class LinkLog(Options):
     file: Annotated[str, PlainValidator(_file)] | None = None
     data: Annotated[EventLog, PlainValidator(_data)] | None = None
 
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
-
     @classmethod
     def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
         given, problems = super()._tidy(data)
@@ -55,8 +47,7 @@ class LinkLog(Options):
             from qnetsim.scenario.logs.read import read_values
 
             try:
-                values = given.pop("file")
-                given = {"data": read_values(values, Options(**given))}
+                given = {"data": read_values(given.pop("file"), Options(**given))}
             except InputError as error:
                 return {}, list(error.problems)
         return given, problems
@@ -66,14 +57,13 @@ class LinkLog(Options):
         """The log as it was when first asked for. All who name one unchanged file share one reading of it."""
         if self.data is not None:
             return self.data
-        assert self.file is not None
-        path = Path(os.path.expanduser(self.file)).absolute()  # noqa: PTH111  (Path's raises for an unknown user)
+        path = Path(os.path.expanduser(str(self.file))).absolute()  # noqa: PTH111  (Path's raises for an unknown user)
         try:
             return _read(path, _version(path), Options(**{key: getattr(self, key) for key in Options.model_fields}))
         except OSError as error:
             raise InputError(f"{self.file}: cannot be read: {error.strerror or error}") from None
         except InputError as error:
-            raise error.within(self.file) from None
+            raise error.within(str(self.file)) from None
 
     @property
     def digest(self) -> str:
@@ -82,12 +72,12 @@ class LinkLog(Options):
 
 
 def _version(path: Path) -> tuple[object, ...]:
-    """Something that changes when the file does."""
+    """Something that changes when the file does. Its clock is coarse, so its first bytes count too."""
     status = path.stat()
-    if not stat.S_ISREG(status.st_mode):
+    if not path.is_file():
         raise InputError("is a folder, a pipe or a device; name a file")
     with path.open("rb") as file:
-        return status.st_size, status.st_mtime_ns, status.st_ctime_ns, hash(file.read(_COMPARED_BYTES))
+        return status.st_size, status.st_mtime_ns, status.st_ctime_ns, hash(file.read(65_536))
 
 
 @lru_cache(maxsize=16)

@@ -1,4 +1,4 @@
-"""From the times in a log's rows to its events: in order, once each, and without the pauses."""
+"""From a log's rows to its events or bins: in order, once each, and without the pauses."""
 
 import math
 
@@ -6,14 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnetsim.errors import InputError
-from qnetsim.scenario.logs.events import EventLog, Times
-from qnetsim.scenario.logs.repeats import Mask, exported_twice, settle_repeats
+from qnetsim.scenario.logs.cells import NO_CHANCE
+from qnetsim.scenario.logs.events import EventLog, Mask, Runs, Times
+from qnetsim.scenario.logs.options import Options
+from qnetsim.scenario.logs.repeats import exported_twice, settle_repeats
 from qnetsim.scenario.units import format_time
 
-Runs = NDArray[np.int32]
-
-# The range of rates in hertz, and of times in seconds, that a scenario takes.
-_LARGEST = 1e12
 # A file is in order but for a few places if at most this share of its steps go back.
 _STRAY_SHARE = 0.2
 # Sorting has merged separate runs if it shortens the typical gap by this factor.
@@ -24,12 +22,12 @@ _SAMPLE = 100_000
 _RARE = 100
 # A bias in the rate is mentioned from this share up.
 _NOTABLE = 0.02
+# The time of a row of counts may be off by this factor, and a step of so many usual ones is a break.
+_JITTER, _BREAK = 1.1, 5
 
 
-def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str], source: str) -> EventLog:
-    """``runs`` numbers each row's run from 0. A gap between two runs, or one longer than ``pause``, is cut out."""
-    if not float(times.max()) - float(times.min()) <= _LARGEST:
-        raise InputError(f"its times span more than {_LARGEST:g} s; check their unit")
+def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str]) -> EventLog:
+    """A gap between two runs, or one longer than ``pause``, is cut out."""
     copies = exported_twice(times, runs)
     if dropped := int(copies.sum()):
         times, runs = times[~copies], None if runs is None else runs[~copies]
@@ -37,20 +35,19 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
     paused = live & (gaps > (pause or math.inf))
     live &= ~paused
     down_time = float(gaps[paused].sum())
-    gaps, live, repeats, about_clock, tick = settle_repeats(gaps, live)
+    gaps, live, repeats, tick = settle_repeats(gaps, live, notes)
     if dropped := dropped + repeats:
         notes.append(f"{counted(dropped, 'row')} only repeated another's time, and did not count.")
-    notes += [about_clock] * bool(about_clock)
     pieces = len(gaps) - int(live.sum()) + 1
     gaps = gaps[live] if pieces > 1 else gaps
     if not gaps.any():
-        raise InputError(_why_no_gap(len(times), runs is not None, pause))
+        causes = ["it has only one event" if len(times) < 2 else "all of its times are the same"]
+        causes += ["no run has two events"] * (runs is not None) + ["every gap is longer than pause"] * bool(pause)
+        raise InputError(f"has no gap between two events: {', or '.join(causes)}")
     notes += _suspected_pauses(gaps)
     axis = np.concatenate([[0.0], np.cumsum(gaps, out=gaps)])
     live_time = max(axis[-1], np.nextafter(axis[-2], math.inf))
-    if len(gaps) > _LARGEST * live_time:
-        raise InputError(f"its rate is over {_LARGEST:g} Hz; check the unit of its times")
-    rate = len(gaps) / live_time
+    rate = len(gaps) / float(live_time)
     if pause and down_time and rate * pause * math.exp(-rate * pause) > _NOTABLE:
         notes.append(
             f"A pause of {format_time(pause)} is only {rate * pause:.1f} mean gaps, so ordinary gaps were cut out too "
@@ -61,9 +58,46 @@ def splice(times: Times, runs: Runs | None, pause: float | None, notes: list[str
             "The runs are short, and the time before each one's first event and after its last is not known. "
             f"If they ended by the clock, the rate is about {pieces / len(gaps):.0%} too high."
         )
-    return EventLog(
-        axis[:-1], live_time, pieces, tuple(notes), source, tick, float(live_time / (live_time + down_time))
-    )
+    return EventLog(axis[:-1], live_time, pieces, tick=tick, up_share=float(live_time / (live_time + down_time)))
+
+
+def splice_bins(times: Times, counts: Times, runs: Runs | None, how: Options, notes: list[str]) -> EventLog:
+    """A count that is NaN was not measured. The last row before a break lasts as long as rows usually do."""
+    new, runs = ~exported_twice(times, runs), np.zeros(len(times), np.int32) if runs is None else runs
+    steps, within = _gaps_in_order(times[new], runs[new], notes)
+    counts = counts[new][_sorting(times[new], runs[new])]
+    if len(counts) >= NO_CHANCE and np.all(np.diff(counts) >= 0) and len(np.unique(counts)) > 3:
+        raise InputError("count: never falls, so it seems to be a running total; give each row's own count")
+    usual = _usual_step(steps[within], how.exposure)
+    broken = within & (steps > max(how.pause or (_BREAK * usual if how.exposure else np.inf), _JITTER * usual))
+    spans = np.append(np.where(within & ~broken, steps, usual), usual)
+    silence = np.cumsum(counts != 0)  # numbers each stretch of empty bins
+    down = (counts == 0) & (np.bincount(silence, spans * (counts == 0))[silence] > (how.pause or np.inf))
+    live = ~down & ~np.isnan(counts)
+    if not counts[live].any():
+        raise InputError("count: counts no events")
+    if lost := int(np.isnan(counts).sum() + (~new).sum()):
+        notes.append(f"{counted(lost, 'row')} had no count or only repeated others, and did not count.")
+    if not how.exposure:
+        longest = f" but up to {format_time(spans.max())} (see --pause)" * bool(spans.max() > 1.5 * usual)
+        notes.append(
+            f"Each row was taken to count until the next, usually {format_time(usual)}{longest}. "
+            "If it counted for less, the rate is too low: give exposure (--exposure)."
+        )
+    edges = how.exposure * np.arange(live.sum() + 1) if how.exposure else np.append(0, np.cumsum(spans[live]))
+    up_share = float(spans[~down].sum() / (spans.sum() + (steps[broken] - usual).sum()))
+    return EventLog(edges[:-1], edges[-1], int(np.sum(~within)) + 1, up_share=up_share, counts=counts[live].astype(int))
+
+
+def _usual_step(steps: Times, exposure: float | None) -> float:
+    """Rows may share the tick of a coarse clock only if their exposures fit into it."""
+    moves = steps[steps > 0]
+    usual = float(np.median(moves)) if len(moves) else exposure
+    if not usual or (len(moves) < len(steps) and not exposure):
+        raise InputError("has rows of counts at one time; choose among them with where (--where), or give exposure")
+    if exposure and exposure * (len(steps) + 1) > _JITTER * usual * (len(moves) + 1):
+        raise InputError(f"exposure: is too long, or rows share a time; their times are {format_time(usual)} apart")
+    return usual
 
 
 def counted(number: int, noun: str) -> str:
@@ -71,25 +105,24 @@ def counted(number: int, noun: str) -> str:
 
 
 def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[Times, Mask]:
-    """The gaps between sorted times, and which lie within a run. Runs follow the clock, or else the file."""
+    """The gaps between sorted times, and which lie within a run."""
     steps = np.diff(times)
     within = np.ones(len(steps), dtype=bool) if runs is None else runs[1:] == runs[:-1]
+    if np.all(steps >= 0) and (runs is None or np.all(runs[1:] >= runs[:-1])):
+        return steps, within
     back, forward = (int(np.count_nonzero(within & moved)) for moved in (steps < 0, steps > 0))
     if back > forward:  # newest first
         back, steps = forward, np.negative(steps, out=steps)
-    if np.all(times[1:] >= times[:-1]) and (runs is None or np.all(runs[1:] >= runs[:-1])):
-        return steps, within
     filed = _typical(steps[within & (steps >= 0)]) if back else 0.0
-    del steps
     if runs is None:
         times = np.sort(times)
     else:
-        order = np.lexsort((times, _rank_runs(times, runs)[runs]))
+        order = _sorting(times, runs)
         times, runs = times[order], runs[order]
         within = runs[1:] == runs[:-1]
     gaps = np.diff(times)
     if back > _STRAY_SHARE * len(gaps):
-        notes.append("The rows were not in order of time, and were sorted. They must be times, and not gaps.")
+        notes.append("The rows were not in order of time, and were sorted. If they are durations, give gaps (--gaps).")
     elif back and filed > _MERGED * _typical(gaps[within]):
         notes.append(
             f"The clock goes back at {counted(back, 'row')}, and sorting merged stretches that overlap. If the clock "
@@ -100,13 +133,14 @@ def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[T
     return gaps, within
 
 
-def _rank_runs(times: Times, runs: Runs) -> Runs:
+def _sorting(times: Times, runs: Runs) -> NDArray[np.intp]:
+    """The rows in order of run and time. Runs follow the clock, or else the file."""
     first, last = np.full(runs.max() + 1, math.inf), np.full(runs.max() + 1, -math.inf)
     np.minimum.at(first, runs, times)
     np.maximum.at(last, runs, times)
     order = np.argsort(first, kind="stable")
     one_clock = np.all(first[order][1:] >= last[order][:-1])
-    return (np.argsort(order) if one_clock else np.arange(len(order))).astype(np.int32)
+    return np.lexsort((times, np.argsort(order)[runs] if one_clock else runs))
 
 
 def _typical(gaps: Times) -> float:
@@ -125,11 +159,3 @@ def _suspected_pauses(gaps: Times) -> list[str]:
         f"{format_time(long.max())}) took {long.sum() / gaps.sum():.0%} of the live time. If the link was off then, "
         "cut them out with pause (--pause) or run (--run)."
     ]
-
-
-def _why_no_gap(rows: int, has_runs: bool, pause: float | None) -> str:
-    if rows < 2:
-        return "has only one event, and a rate takes at least two"
-    causes = ["all of its times are the same"]
-    causes += ["no run has two events"] * has_runs + ["every gap is longer than pause"] * (pause is not None)
-    return f"has no gap between two events: {', or '.join(causes)}"

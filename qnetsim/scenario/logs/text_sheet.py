@@ -1,5 +1,6 @@
 """A text file of any size, read in blocks of whole rows."""
 
+import gzip
 import io
 import re
 from collections.abc import Iterator
@@ -28,17 +29,14 @@ class TextSheet(Sheet):
     def __init__(self, path: Path, *, columns_named: bool) -> None:
         head = next(_blocks(path), "").split("\n", _HEAD_LINES)[:_HEAD_LINES]
         self._path, self._layout = path, Layout(head, columns_named=columns_named)
-        self.title, self.separator = self._layout.title, self._layout.separator
+        self.title, self.separator = list(map(self._layout.split, self._layout.title)), self._layout.separator
         super().__init__(self._layout.header(), self._layout.sample, self._read)
 
-    def above(self, index: int) -> list[str]:
-        return [cell for line in self.title for cell in self._layout.split(line)[index : index + 1]]
-
-    def place(self, index: int, cell: str) -> str:
+    def place(self, cell: str) -> str:
         pattern = re.compile(rf"(?<![\w.]){re.escape(cell)}(?![\w.])")
         lines = enumerate((line for text in _blocks(self._path) for line in io.StringIO(text)), start=1)
         found = (n for n, line in lines if cell in line and n > self._layout.skipped and pattern.search(line))
-        return next((f"line {number}" for number in found), self.label(index))
+        return next((f"line {number}" for number in found), "a cell")
 
     def _read(self, wanted: list[int]) -> Columns:
         parts: list[list[pa.Array]] = []
@@ -86,11 +84,13 @@ class TextSheet(Sheet):
 
 def _blocks(path: Path) -> Iterator[str]:
     """The text with plain newlines. A block ends at one that is, if possible, outside quotes."""
-    with path.open("rb") as data:
+    with path.open("rb") as stored:
+        data = gzip.GzipFile(fileobj=stored) if stored.peek(2).startswith(b"\x1f\x8b") else stored
         encoding = _encoding(data.read(_BLOCK_BYTES))
         data.seek(0)
         file = io.TextIOWrapper(data, encoding, "replace")
         while text := file.read(_BLOCK_BYTES):
+            limits.LOG_BYTES.check(data.tell(), so_far=True)
             if "\0" in text and re.search(r"[\x01-\x08\x0e-\x19]", text):
                 raise InputError("is not a text, Parquet or NumPy file; save a spreadsheet or an archive as CSV")
             if len(rest := file.readline(_LONGEST_LINE)) == _LONGEST_LINE:

@@ -2,14 +2,24 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from qnetsim import limits
 from qnetsim.scenario.logs.events import EventLog
 from qnetsim.simulation.links.link import LOGGED, Floats, Link
 
 # A PGA that starts on the last one's packet looks this much further on, so that it cannot take that link again.
 AHEAD = 1 + 1e-13
+# Stored runs are replayed from this seed, so it never changes.
+_PLACES_SEED = 0xC0B1
+_PLACED_EVENTS = replace(
+    limits.LOG_ROWS,
+    what="counted events to replay from a link_log",
+    advice="put the rate and rate_uncertainty from `qnetsim fit` in its place, or use part of the log",
+)
 
 
 class LoggedLink(Link):
@@ -17,7 +27,7 @@ class LoggedLink(Link):
 
     def __init__(self, window: float, log: EventLog) -> None:
         self.window, self.rate, self.log = window, log.rate, log
-        self.table, self.live_time = log.times, log.live_time
+        self.table, self.live_time = _placed(log) if log.bin else log.times, log.live_time
 
     def conditions(self, luck: Floats) -> Floats:
         """The point of the log, in seconds, at which the trial starts."""
@@ -41,3 +51,15 @@ class LoggedLink(Link):
                 return
             yield time, time
             index += 1
+
+
+@lru_cache(maxsize=4)  # the sessions on one log share one table
+def _placed(log: EventLog) -> Floats:
+    """The times of counted events, each at random in its bin. NumPy keeps the raw stream the same in every version."""
+    assert log.counts is not None
+    _PLACED_EVENTS.check(log.size)
+    times = (np.random.PCG64(_PLACES_SEED).random_raw(log.size) >> np.uint64(11)) * 2.0**-53
+    times *= np.repeat(log.gaps(), log.counts)
+    times += np.repeat(log.times, log.counts)
+    times.sort()
+    return np.minimum(times, np.nextafter(log.live_time, 0), out=times)

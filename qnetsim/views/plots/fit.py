@@ -5,7 +5,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qnetsim.analytic.logs.drift import stretch_counts
+from qnetsim.analytic.logs.counting import stretch_counts
 from qnetsim.scenario.units import format_time
 from qnetsim.studies.fit import Fit
 from qnetsim.views.plots import style
@@ -22,15 +22,22 @@ _USUAL_GAPS, _WIDEST_GAPS = (1e-3, 20.0), (1e-9, 1e6)
 
 
 def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
-    """The rate in each stretch of live time, and a histogram of the gaps beside that of a Poisson link."""
+    """The rate in each stretch of live time, and a histogram of the gaps beside that of a Poisson link.
+
+    Counts have no gaps to show.
+    """
     if figure is None:
         import matplotlib.pyplot as plt  # picks a backend, which only an interactive user needs
 
         figure = plt.figure(figsize=SIZE, layout="constrained")
-    left, right = figure.subplots(1, 2, width_ratios=(3, 2))
-    _draw_rate(fit, left)
-    _draw_gaps(fit, right)
-    figure.suptitle(VERDICTS[fit.verdict], x=0.01, ha="left", fontsize=12)
+    if fit.bin:
+        _draw_rate(fit, figure.subplots())
+    else:
+        left, right = figure.subplots(1, 2, width_ratios=(3, 2))
+        _draw_rate(fit, left)
+        _draw_gaps(fit, right)
+    unknown = f". Nothing is known within a bin of {format_time(fit.bin)}" if fit.bin else ""
+    figure.suptitle(VERDICTS[fit.verdict] + unknown, x=0.01, ha="left", fontsize=12)
     return figure
 
 
@@ -49,6 +56,10 @@ def _draw_rate(fit: Fit, ax: Axes) -> None:
         (band, "Poisson noise (± 2σ)"),
         (lines[0], f"± 2 × rate_uncertainty ({fit.rate_uncertainty:.1%})"),
     ]
+    if (later := fit.later_part) and later.outside:
+        edges = [0, later.split / size, fit.live_time / size]
+        parts = ax.stairs([later.earlier_rate, later.later_rate], edges, baseline=None, color=style.INK, ls=":", lw=2)
+        entries.append((parts, "earlier and later part, which disagree"))
     reach = max(noise, spread)
     low, high = min(rates.min(), fit.rate - reach), max(rates.max(), fit.rate + reach)
     ax.set(xlim=(0, fit.live_time / size), xlabel=f"live time [{unit}]", ylabel="rate [Hz]")

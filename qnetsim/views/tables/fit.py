@@ -4,12 +4,14 @@ import json
 from pathlib import Path
 from typing import Any
 
+from qnetsim.analytic.logs.later_part import LaterPart
 from qnetsim.planning.result import Plan
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.views.tables.cells import Row, Table, by_columns, duration, percent
 
 VERDICTS = {
     "poisson": "The link looks Poisson, with one steady rate",
+    "steady": "The counts are as steady as those of a Poisson link",
     "drifting": "The link is not Poisson: its rate drifts, which rate_uncertainty allows for",
     "bursty": "The link is not Poisson: its events come in bursts, which rate_uncertainty does not allow for",
     "regular": "The link is not Poisson: its events are too evenly spaced, which rate_uncertainty does not allow for",
@@ -25,6 +27,10 @@ def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
         "rate": lambda row: f"{row['rate']:.4g} Hz",
         "mean gap": lambda row: duration(1 / row["rate"]),
     }
+    if fit["bin"]:
+        del columns["gaps in runs"]
+    if fit["up_share"] < 1:
+        columns["link up"] = lambda row: percent(row["up_share"])
     scales = {
         "over": lambda row: duration(row["over"]) + " *" * (row["over"] == fit["over"]),
         "stretches": lambda row: f"{row['stretches']:,}",
@@ -36,7 +42,9 @@ def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
     note = "Drift is the rate's spread beyond Poisson noise; rate_uncertainty adds what the log leaves unknown.\n"
     note += "* is used below." if over_given else "* is used below, by default. Give your session's length with --over."
     return [
-        by_columns(f"Times from {fit['time_column']}", [fit], columns, _verdict(fit)),
+        by_columns(
+            f"Times from {fit['time_column']}", [fit], columns, "\n".join([*_verdict(fit), _later(fit["later_part"])])
+        ),
         by_columns("The rate from stretch to stretch", fit["scales"], scales, note),
     ]
 
@@ -44,8 +52,12 @@ def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
 def scenario_lines(fit: Row, source: LinkLog) -> list[str]:
     """TOML for a ``[[session]]``: the figures, and in a comment the log itself."""
     keys = {"file": source.file} | source.to_dict()
+    if source.where:
+        values = {column: [value for key, value in source.where if key == column] for column, _ in source.where}
+        keys["where"] = {column: found if len(found) > 1 else found[0] for column, found in values.items()}
     log = ", ".join(f"{key} = {_toml(value)}" for key, value in keys.items())
     return [
+        *["# The ends of a plan will count only the time that the link is up."] * (fit["up_share"] < 1),
         f"# For a [[session]] that lasts about {duration(fit['over'])} or longer:",
         f'rate = "{fit["rate"]:.6g} Hz"',
         f"rate_uncertainty = {fit['rate_uncertainty']:.3g}",
@@ -76,17 +88,32 @@ def log_notes(plan: Plan) -> list[str]:
     return lines
 
 
-def _verdict(fit: Row) -> str:
-    if fit["drift_p_value"] is None:
-        return f"{VERDICTS[fit['verdict']]}."
-    steady, gaps = (f"p = {p:.2g}" if p >= 1e-6 else "p < 1e-06" for p in (fit["drift_p_value"], fit["gaps_p_value"]))
-    return (
-        f"{VERDICTS[fit['verdict']]}.\n"
-        f"Tested at the {fit['level']:.0%} level, half of it each for a steady rate ({steady}) "
-        f"and for locally exponential gaps ({gaps})."
-    )
+def _verdict(fit: Row) -> list[str]:
+    lines = [f"{VERDICTS[fit['verdict']]}."]
+    level, steady, gaps = f"Tested at the {fit['level']:.0%} level", fit["drift_p_value"], fit["gaps_p_value"]
+    if gaps is not None:
+        lines.append(
+            f"{level}, half of it each for a steady rate ({_p(steady)}) and for locally exponential gaps ({_p(gaps)})."
+        )
+    elif steady is not None:
+        lines.append(f"{level} for a steady rate ({_p(steady)}).")
+    if fit["bin"]:
+        lines.append(f"Nothing is known within a bin of {duration(fit['bin'])}: bursts and dead time would not show.")
+    return lines
+
+
+def _p(value: float) -> str:
+    return f"p = {value:.2g}" if value >= 1e-6 else "p < 1e-06"
+
+
+def _later(later: Row | None) -> str:
+    if later is None:
+        return "The log is too short to try its earlier part on the rest."
+    return str(LaterPart(*(later[key] for key in LaterPart._fields)))
 
 
 def _toml(value: Any) -> str:
     """JSON's strings, numbers and lists are TOML's too. What a terminal would act on is spelled out."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
     return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in json.dumps(value, ensure_ascii=False))
