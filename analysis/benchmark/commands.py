@@ -53,7 +53,7 @@ def report(bench: Bench) -> None:
 
 
 def fit(bench: Bench) -> None:
-    """Synthetic logs of a Poisson link, as a time tagger and as a computer's clock would write them."""
+    """Synthetic logs of a Poisson link, as a time tagger and as a computer's clock would write them, and as counts."""
     rows, log = bench.sized(1e7), bench.folder / "synthetic.csv"
     seconds = np.random.default_rng(1).exponential(0.45, rows).cumsum()
     dates = np.datetime64("2025-01-01", "us") + (seconds * 1e6).astype("timedelta64[us]")
@@ -62,6 +62,12 @@ def fit(bench: Bench) -> None:
         usage, detail = bench.command("fit", log), f"{rows:,} rows of {kind}"
         bench.row("time of `fit`", detail, usage.seconds, " s", "≤10")
         bench.row("peak memory of `fit`", detail, usage.megabytes, " MB", "≤1000")
+    bins = bench.sized(12 * 86_400)
+    counts = np.random.default_rng(1).poisson(1000, bins)
+    pyarrow.csv.write_csv(pa.table({"time (s)": np.arange(bins), "pairs": counts}), log)
+    usage, detail = bench.command("fit", log, "--count", "pairs"), f"{bins:,} s of counts at 1 kHz"
+    bench.row("time of `fit`", detail, usage.seconds, " s", "≤10")
+    bench.row("peak memory of `fit`", detail, usage.megabytes, " MB", "≤1000")
 
 
 def _resized(bench: Bench, name: str, instances: int) -> Path:
