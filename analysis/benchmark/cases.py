@@ -5,6 +5,7 @@ import numpy as np
 import qnetsim as qn
 
 DEMANDS = ("d2", "d3", "d4", "d10", "d20", "d28", "d34")
+_SERVICE_TIME = 355.0  # seconds that Arqon needs for the average demand of the star
 _ARRIVING = 7200  # seconds over which demands arrive, and that each has until it expires
 
 
@@ -21,6 +22,13 @@ def alone(name: str, **changes: object) -> qn.Scenario:
 def one_link(sessions: int) -> qn.Scenario:
     rng = np.random.default_rng(1)
     return qn.Scenario(sessions=[{"name": index} | _demand(rng) for index in range(sessions)])
+
+
+def star(load: float, demands: int, seed: int = 0) -> qn.Scenario:
+    """The `traffic` example. At load 1 its demands arrive as fast as Arqon serves them."""
+    example = qn.example("traffic")
+    workload = example.workload.replace(demands=demands, interarrival=_SERVICE_TIME / load, seed=seed)
+    return example.replace(workload=workload)
 
 
 def surfnet(sessions: int, *, arriving: bool = False) -> qn.Scenario:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 import qnetsim as qn
-from benchmark.cases import alone, surfnet
+from benchmark.cases import alone, star, surfnet
 from benchmark.engines import _bare_simpy
 from benchmark.measure import Bench
 from qnetsim.simulation.job import Job, make_job
@@ -13,14 +13,6 @@ from qnetsim.simulation.model.trial import run_trial
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "scenarios"))
 from earliest_deadline import EarliestDeadline
-
-_SERVICE_TIME = 355.0  # seconds that Arqon needs for the average demand of the star
-
-
-def star(load: float, demands: int, seed: int = 0) -> qn.Scenario:
-    example = qn.example("traffic")
-    workload = example.workload.replace(demands=demands, interarrival=_SERVICE_TIME / load, seed=seed)
-    return example.replace(workload=workload)
 
 
 def own(bench: Bench) -> None:
