@@ -25,7 +25,9 @@ from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
 
 _DAY = 86400.0
-_LONGEST_PACKET, _LONGEST_SESSION = 30 * _DAY, 3650 * _DAY
+TOLERANCE = 1.0025  # ends within this factor of each other tie: it is the precision of the searches
+
+_LONGEST_PACKET, LONGEST_SESSION = 30 * _DAY, 3650 * _DAY
 _ROUGH_CELLS = 40  # of the ``resume`` chain: about 0.1% off, at a fifth of the cost
 # Packets of one link with no local work get PGAs long enough to need about this many at most, unless that
 # takes more than this share of a mean packet time. A PGA of a share x costs x/2 of the service time.
@@ -72,6 +74,14 @@ class Demand:
     @property
     def expiry(self) -> float:
         return self.session.expiry or math.inf
+
+    def link_time(self, control_delay: float = 0.0) -> float:
+        """The mean seconds for which it holds its route, if each PGA lasts until its packet."""
+        return self.session.instances * (self.law.mean + control_delay)
+
+    def length(self, control_delay: float = 0.0) -> float:
+        """The mean seconds that it then takes on its own."""
+        return self.link_time(control_delay) + (self.session.instances - 1) * self.session.min_separation
 
     def timing(self, duration: float, cycle: float) -> Timing:
         return Timing(duration, cycle, self.session.min_separation, self.session.instances)
@@ -174,7 +184,7 @@ def _link(scenario: Scenario, session: Session, route: Route | None) -> tuple[fl
 
 
 def _check_pace(session: Session, law: Law, *, uncertain: bool = False) -> None:
-    if law.mean <= min(_LONGEST_PACKET, _LONGEST_SESSION / session.instances):
+    if law.mean <= min(_LONGEST_PACKET, LONGEST_SESSION / session.instances):
         return
     wait = format_time(law.mean) if law.mean < 1e12 else "over 30,000 years"
     packet = f"one link at {law.rate:.4g} Hz takes"

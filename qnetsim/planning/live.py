@@ -5,6 +5,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -17,9 +18,10 @@ from qnetsim.analytic.sums.chernoff import effective_times, octaves_for, tilts_o
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.links import law_for
 from qnetsim.planning.on_demand.work import Source, Work
+from qnetsim.planning.routed import routed_only
 from qnetsim.planning.routing.balance import balanced_routes
 from qnetsim.planning.routing.options import Options
-from qnetsim.planning.session_plan import TIMETABLE_KEYS, Refusal, SessionPlan
+from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import Schedule
 from qnetsim.scenario.units import format_time
@@ -90,10 +92,7 @@ def plan_live(
 
 def _routed(options: Sequence[Options], control_delay: float) -> Iterator[Demand]:
     """Each decision's demands keep away from the work that earlier ones have probably left on each resource."""
-
-    def link_time(demand: Demand) -> float:
-        return demand.session.instances * (demand.law.mean + control_delay)
-
+    link_time = partial(Demand.link_time, control_delay=control_delay)
     busy_until: dict[str, float] = defaultdict(float)
     ordered = sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name))
     for now, group in groupby(ordered, key=lambda option: option.direct.decided):
@@ -102,24 +101,3 @@ def _routed(options: Sequence[Options], control_delay: float) -> Iterator[Demand
             for name in demand.resources:
                 busy_until[name] = max(busy_until[name], now) + link_time(demand)
             yield demand
-
-
-def routed_only(demand: Demand) -> SessionPlan:
-    """A session's plan with its route and its link, and nothing of when it is served."""
-    session, route = demand.session, demand.route
-    unknown = "end baseline expected_session_time expected_speedup uncapped_speedup shortfall_probability"
-    return SessionPlan(
-        name=session.name,
-        start=demand.decided,
-        z_score=demand.law.z_score if session.window else None,
-        physical_floor=session.instances * demand.law.mean + (session.instances - 1) * session.min_separation,
-        rate=demand.law.rate,
-        rate_uncertainty=demand.uncertainty,
-        fidelity=route.fidelity if route else None,
-        nodes=demand.ends,
-        route=route.nodes if route else None,
-        session=session,
-        policy=demand.policy,
-        notes=demand.notes,
-        **dict.fromkeys((*TIMETABLE_KEYS, *unknown.split())),  # type: ignore[arg-type]
-    )

@@ -10,6 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qnetsim.analytic.numerics import Floats
+from qnetsim.analytic.packets.law import Law
+
+
+def violation_probability(law: Law, duration: float, chance: float, last_safe: Floats) -> Floats:
+    """p_mv of equation 10: the share of packets that come after ``last_safe``, which is (1 − α)·``duration``."""
+    return np.where(last_safe < duration, np.maximum(1 - law.cdf(last_safe) / chance, 0), 0.0)
+
+
+def single_skip_cycle(duration: float, min_separation: float) -> float:
+    """The shortest cycle in which a packet costs at most one skip: equation 8."""
+    return (duration + min_separation) / 2
 
 
 def _alternating(steps: ArrayLike, skip: ArrayLike) -> Floats:
@@ -17,12 +28,12 @@ def _alternating(steps: ArrayLike, skip: ArrayLike) -> Floats:
 
 
 def skip_state_probability(steps: ArrayLike, skip: ArrayLike) -> Any:
-    """f_k: the chance that the PGA ``steps`` after an executed one is skipped."""
+    """f_k of equation 13: the chance that the PGA ``steps`` after an executed one is skipped."""
     return np.multiply(skip, 1 - _alternating(steps, skip)) / np.add(1, skip)
 
 
 def expected_executed(steps: ArrayLike, skip: ArrayLike) -> Any:
-    """E[N_k]: the mean number of executed PGAs among the first ``steps``."""
+    """E[N_k] of equation 15: the mean number of executed PGAs among the first ``steps``."""
     return np.add(steps, skip_state_probability(steps, skip)) / np.add(1, skip)
 
 
@@ -40,7 +51,7 @@ _FIRST, _SPLIT = np.linspace(0, 1, 129), np.linspace(0, 1, 33)
 def best_cycle(
     sessions: Sequence[tuple[Callable[[Floats], Floats], int]], others: float, low: float, high: float
 ) -> float:
-    """The cycle in [low, high] that minimises Σ k*·C with every k* within its allocation.
+    """The cycle of α*: the one in [low, high] that minimises Σ k*·C with every k* within its allocation.
 
     A session is its k* as a function of the cycle, and its allocated PGAs. ``others`` is the sum
     of the k* that the cycle does not affect. ``high`` is returned if no cycle is feasible.

@@ -7,15 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from qnetsim.planning.demand import Demand
+from qnetsim.planning.demand import LONGEST_SESSION, TOLERANCE, Demand
 from qnetsim.planning.on_demand.promises import Promise, Rivals
-from qnetsim.planning.on_demand.ranks import NEAR_TIE, Choice, choices
+from qnetsim.planning.on_demand.ranks import Choice, choices
 from qnetsim.planning.resources import connected
 from qnetsim.planning.routing.balance import balanced_routes
 from qnetsim.planning.routing.options import Options
 from qnetsim.scenario.settings import Schedule
-
-LATEST_END = 3650 * 86400.0  # after its start; as for a timetable, a longer session practically never succeeds
 
 _BEST_CHECKED = 3  # choices that are checked exactly, best first
 _QUICKEST_CHECKED = 2  # and then, for a lone newcomer, those that would end it soonest
@@ -73,12 +71,12 @@ class Admission:
         for demands in balanced_routes(batch, self._link_time, committed):
             cases = self._cases(demands)
             (late, *theirs), (were_late, *ours) = self._merit(cases), self._merit(best)
-            gains = theirs[0] * NEAR_TIE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * NEAR_TIE < ours[1])
+            gains = theirs[0] * TOLERANCE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * TOLERANCE < ours[1])
             best = cases if late < were_late or (late == were_late and gains) else best
         return best
 
     def _link_time(self, demand: Demand) -> float:
-        return demand.session.instances * (demand.law.mean + self._delay)
+        return demand.link_time(self._delay)
 
     def _merit(self, cases: list[_Case]) -> tuple[float, float, float]:
         """The newcomers that seem not to fit, then the objective and its tie-break over all running sessions."""
@@ -146,4 +144,4 @@ def _quickest(case: _Case) -> Iterator[Choice]:
 
 
 def _in_time(promise: Promise) -> bool:
-    return promise.end <= promise.demand.expiry and promise.needs <= LATEST_END and math.isfinite(promise.end)
+    return promise.end <= promise.demand.expiry and promise.needs <= LONGEST_SESSION and math.isfinite(promise.end)

@@ -6,14 +6,15 @@ from itertools import groupby
 
 import numpy as np
 
-from qnetsim.planning.on_demand.admission import LATEST_END, Admission
+from qnetsim.planning.demand import LONGEST_SESSION
+from qnetsim.planning.on_demand.admission import Admission
 from qnetsim.planning.on_demand.outlook import Spans
 from qnetsim.planning.on_demand.promises import Promise
-from qnetsim.planning.on_demand.ranks import length
 from qnetsim.planning.refusals import NO_CAPACITY, too_late
 from qnetsim.planning.resources import meeting
+from qnetsim.planning.routed import routed_only
 from qnetsim.planning.routing.options import Options
-from qnetsim.planning.session_plan import TIMETABLE_KEYS, Baseline, Refusal, SessionPlan
+from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.planning.timetable.baseline import arqon_timetable
 from qnetsim.planning.timetable.predictions import describe_baseline
 from qnetsim.scenario.settings import Schedule
@@ -28,8 +29,10 @@ def plan_on_demand(
     promises = list(admission.promises.values())
     baselines = arqon_timetable([promise.demand for promise in promises])
     laid_out = [
-        _layout(promise, rank, describe_baseline(baselines[promise.demand.session.name]))
-        for promise, rank in zip(promises, _whole_ranks(promises), strict=True)
+        replace(
+            routed_only(p.demand), end=p.end, rank=rank, baseline=describe_baseline(baselines[p.demand.session.name])
+        )
+        for p, rank in zip(promises, _whole_ranks(promises), strict=True)
     ]
     spans = Spans(laid_out, schedule.control_delay)
     results: list[SessionPlan | Refusal] = []
@@ -39,7 +42,7 @@ def plan_on_demand(
     for name, case in admission.refused.items():
         demand, end = case.demands[0], admission.earliest_end(name)
         reason = too_late(f"{NO_CAPACITY}: it cannot be promised an end", demand.expiry, end)
-        if end <= demand.expiry or end - demand.decided > LATEST_END:
+        if end <= demand.expiry or end - demand.decided > LONGEST_SESSION:
             reason = "practically never succeeds: its promise would take over 10 years at the rates that it may have"
         results.append(Refusal(name=name, reason=reason))
     return results
@@ -64,29 +67,6 @@ def _whole_ranks(promises: list[Promise]) -> list[int]:
             least = raised
         ranks[members] = least
     return ranks.tolist()
-
-
-def _layout(promise: Promise, rank: int, baseline: Baseline) -> SessionPlan:
-    demand = promise.demand
-    unknown = ("expected_session_time", "expected_speedup", "uncapped_speedup", "shortfall_probability")
-    return SessionPlan(
-        name=demand.session.name,
-        start=demand.decided,
-        end=promise.end,
-        rank=rank,
-        z_score=demand.law.z_score if demand.session.window else None,
-        physical_floor=length(demand, 0.0),
-        rate=demand.law.rate,
-        rate_uncertainty=demand.uncertainty,
-        fidelity=demand.route.fidelity if demand.route else None,
-        nodes=demand.ends,
-        route=demand.route.nodes if demand.route else None,
-        baseline=baseline,
-        session=demand.session,
-        policy=demand.policy,
-        notes=demand.notes,
-        **dict.fromkeys((*TIMETABLE_KEYS, *unknown)),  # type: ignore[arg-type]
-    )
 
 
 def _with_predictions(planned: SessionPlan, spans: Spans) -> SessionPlan:

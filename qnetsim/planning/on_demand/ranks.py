@@ -14,10 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qnetsim.analytic.numerics import Floats
-from qnetsim.planning.demand import Demand
+from qnetsim.planning.demand import TOLERANCE
 from qnetsim.planning.on_demand.promises import Rivals
-
-NEAR_TIE = 1.0025  # last ends within this factor of the best count as equal, as a timetable's service times do
 
 _LEVELS_TRIED = 3  # running ranks from each end: the lowest leave others in peace, and the highest serve the urgent
 _SEARCH_EFFORT = 4e6  # moves times sessions squared: hundreds of moves for 100 sessions, and none for thousands
@@ -42,12 +40,6 @@ class Choice(NamedTuple):
         return max(self.lateness, self.harm) <= 1
 
 
-def length(demand: Demand, control_delay: float) -> float:
-    """The mean seconds that a session takes on its own."""
-    session = demand.session
-    return session.instances * (demand.law.mean + control_delay) + (session.instances - 1) * session.min_separation
-
-
 def choices(rivals: Rivals, objective: str, control_delay: float) -> list[Choice]:
     """The choices that were tried, best first. Those that seem to meet every expiry come before the rest."""
     demands = [promise.demand for promise, new in zip(rivals.promises, rivals.is_new, strict=True) if new]
@@ -57,7 +49,7 @@ def choices(rivals: Rivals, objective: str, control_delay: float) -> list[Choice
         search.judge(np.full(size, level))
         search.judge(np.full(size, level - 0.5))
     if size > 1:
-        shortest = sorted(range(size), key=lambda i: (length(demands[i], control_delay), demands[i].session.name))
+        shortest = sorted(range(size), key=lambda i: (demands[i].length(control_delay), demands[i].session.name))
         for order in dict.fromkeys([tuple(shortest), tuple(sorted(shortest, key=lambda i: demands[i].expiry))]):
             search.cut_up(order)
     return search.ranked()
@@ -80,7 +72,7 @@ class _Search:
 
     def ranked(self) -> list[Choice]:
         fitting = [choice.last_end for choice in self._tried.values() if choice.fits]
-        good_enough = NEAR_TIE * min(fitting, default=0.0) if self._objective == "last_end" else math.inf
+        good_enough = TOLERANCE * min(fitting, default=0.0) if self._objective == "last_end" else math.inf
         return sorted(
             self._tried.values(), key=lambda c: (max(c.lateness, c.harm, 1), max(c.last_end, good_enough), c.total)
         )

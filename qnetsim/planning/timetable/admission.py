@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Sequence
 
-from qnetsim.planning.demand import Demand, Refused
+from qnetsim.planning.demand import Refused
 from qnetsim.planning.refusals import NO_CAPACITY, too_late
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.timetable.bookings import Timetable
@@ -13,9 +13,6 @@ from qnetsim.planning.timetable.round_robin import serve_in_round_robin
 from qnetsim.planning.timetable.sharing import serve_for_objective, soonest_route
 from qnetsim.planning.timetable.strategies import STRATEGY_BY_NAME
 from qnetsim.scenario.units import format_time
-
-_EXACT_QUOTES = 16  # among more demands, the search for each one's very earliest expiry would dominate planning
-_SURELY_LATE = 0.98  # no search shortens a checked forecast below this share
 
 
 class Admission:
@@ -29,7 +26,6 @@ class Admission:
         self._objective = None if strategy != "guaranteed" or objective == "one_cycle" else objective
         self._advance = advance
         self._forecasts = Forecasts()
-        self._seen = 0
 
     def decide(self, options: Sequence[Options]) -> None:
         """Demands that are decided together take their turns in the order given."""
@@ -37,7 +33,6 @@ class Admission:
         for time, group in itertools.groupby(in_time_order, key=lambda option: option.direct.decided):
             batch = list(group)
             self.timetable.calendar.forget_before(time)
-            self._seen += len(batch)
             self._forecasts = Forecasts()
             if self._objective:
                 self.timetable = serve_for_objective(self.timetable, batch, self._objective, self._forecasts)
@@ -62,20 +57,8 @@ class Admission:
     def _last_try(self, option: Options) -> Booking:
         """Raises Refused."""
         demand = soonest_route(self.timetable, option, self._forecasts) if self._objective else option.direct
-        if self._objective and self._seen > _EXACT_QUOTES and (booking := self._surely_late(demand)):
-            booking = self.timetable.in_gap(demand, booking.end) or booking
-        else:
-            booking = self.timetable.alone(demand)
+        booking = self.timetable.alone(demand)
         if booking.late:
             wait = f" (its route is taken until {format_time(booking.start)})" if booking.start > demand.decided else ""
             raise Refused(too_late(f"{NO_CAPACITY}{wait}: its PGAs cannot end", demand.expiry, booking.end))
         return booking
-
-    def _surely_late(self, demand: Demand) -> Booking | None:
-        """A booking that keeps the promise, if it shows that even the best cycle of its own would be late."""
-        if not (slot := self._forecasts.checked(demand)):
-            return None
-        shortened = slot._replace(pgas=int(_SURELY_LATE * slot.pgas))
-        return (
-            self.timetable.in_own_cycle(demand, slot) if self.timetable.in_own_cycle(demand, shortened).late else None
-        )

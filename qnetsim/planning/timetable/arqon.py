@@ -20,7 +20,7 @@ def violation_probability(demand: Demand, duration: float, chance: float, cycles
     last_safe = np.minimum(np.subtract(cycles, demand.session.min_separation), duration)
     if demand.table:
         return demand.table(chance, 1 - last_safe / duration)
-    return np.where(last_safe < duration, np.maximum(1 - demand.law.cdf(last_safe) / chance, 0), 0.0)
+    return markov.violation_probability(demand.law, duration, chance, last_safe)
 
 
 def steps_needed(demand: Demand, cycles: Floats | float) -> Floats:
@@ -38,8 +38,8 @@ def plan_arqon(demands: Sequence[Demand], *, shorten: bool) -> list[Slot]:
     cycle = packing.cycle
     longest = float((durations + packer.busy).max())
     if longest > cycle and not packer.fixed.all():
-        # The packing is the geometric constraint, and half of E + m the single-skip one.
-        shortest = max(cycle, longest / 2)
+        # The packing is the geometric constraint.
+        shortest = max(cycle, *map(markov.single_skip_cycle, durations.tolist(), packer.busy.tolist()))
         exposed = durations + packer.busy > shortest
         affected = [(partial(steps_needed, d), allocation(d)) for d, hit in zip(demands, exposed, strict=True) if hit]
         others = sum(float(steps_needed(d, longest)) for d, hit in zip(demands, exposed, strict=True) if not hit)

@@ -38,7 +38,7 @@ class Timetable:
 
         Raises Refused.
         """
-        own = [self.in_own_cycle(demand, slot) for slot in self._slots((demand,), (), None)]
+        own = [self.in_own_cycle(demand, slot) for slot in self._slots((demand,))]
         best = next((booking for booking in own if not booking.late), min(own, key=lambda booking: booking.end))
         return (self.in_gap(demand, best.end) if use_gaps else None) or best
 
@@ -60,7 +60,7 @@ class Timetable:
                     best, before = booking, booking.end
         return best
 
-    def together(self, demands: Sequence[Demand], near: float | None = None) -> list[Booking]:
+    def together(self, demands: Sequence[Demand]) -> list[Booking]:
         """Bookings in one new cycle; each starts in the first round that its route is free. Some may be late.
 
         Raises Refused.
@@ -72,26 +72,21 @@ class Timetable:
             self.calendar.earliest(demand, hold, demand.session.instances * demand.law.mean, demand.decided)
             for demand, hold in zip(demands, holds, strict=True)
         ]
-        budgets = tuple(demand.expiry - time for demand, time in zip(demands, free, strict=True))
-        slots = self._slots(tuple(demands), budgets, near)
+        slots = self._slots(tuple(demands))
         origin, earliest = min(free), self.calendar.earliest
         return [
             Booking(demand, slot, earliest(demand, hold, slot.length, origin + slot.offset, slot.cycle), hold)
             for demand, slot, hold in zip(demands, slots, holds, strict=True)
         ]
 
-    def _slots(self, demands: tuple[Demand, ...], budgets: tuple[float, ...], near: float | None) -> list[Slot]:
-        if isinstance(slots := self._remembered(demands, budgets, near), Refused):
+    def _slots(self, demands: tuple[Demand, ...]) -> list[Slot]:
+        if isinstance(slots := self._remembered(demands), Refused):
             raise slots.with_traceback(None)
         return slots
 
-    def _plan(
-        self, demands: tuple[Demand, ...], budgets: tuple[float, ...], near: float | None
-    ) -> list[Slot] | Refused:
+    def _plan(self, demands: tuple[Demand, ...]) -> list[Slot] | Refused:
         self._pulse()
         try:
-            return (
-                self.strategy.alone(demands[0]) if len(demands) == 1 else self.strategy.together(demands, budgets, near)
-            )
+            return self.strategy.alone(demands[0]) if len(demands) == 1 else self.strategy.together(demands)
         except Refused as refusal:
             return refusal

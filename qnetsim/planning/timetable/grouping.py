@@ -1,8 +1,8 @@
 """The search, on forecasts, for who shares a cycle and in which order the groups are served.
 
-A few sessions are tried in every partition and order. More are sorted, by their number of PGAs, their
-work or their expiry, and cut into equal groups. The best of those cuts is then improved by splitting a
-group, merging two or moving a session, for as long as that helps and the effort allowed lasts.
+The sessions are sorted, by their number of PGAs, their work or their expiry, and cut into equal groups. One cycle for
+all, and one after another, are two such cuts. The best cut is then improved by splitting a group, merging two or moving
+a session, for as long as that helps and the effort allowed lasts.
 """
 
 import itertools
@@ -17,8 +17,7 @@ from qnetsim.planning.timetable.forecast import Group
 from qnetsim.planning.timetable.objective import Grouping, Judge, Score
 from qnetsim.planning.timetable.packing import components
 
-_EVERY_ORDER = {True: 5, False: 3}  # sessions, in a thorough search and a quick one; five have 541 orders
-_EFFORT = {True: 250, False: 8}  # forecasts for each session, to improve on the cuts
+_EFFORT = {True: 250, False: 16}  # forecasts for each session, to improve on the cuts
 _MORE_GROUPS = 1.6  # from one cut to the next; the objective varies slowly with their number
 _PATIENCE = 2  # cuts that are worse than the one before, until finer ones are given up
 _MOST_MOVED = 30  # among more sessions, the place of a single one hardly matters
@@ -58,18 +57,12 @@ class GroupingSearch:
         """The same groups, but with a cycle for each part that conflicts with no other."""
         return tuple(part for group in groups for part in self._parts(tuple(group)))
 
-    def one_after_another(self, demands: Sequence[Demand]) -> Grouping:
-        return min(self._orders([[demand] for demand in demands]), key=self._score)
-
     def _groupings(self, demands: Group) -> list[Grouping]:
         """The groupings tried for a connected set of demands, best first."""
         if len(demands) == 1:
             return [(demands,)]
-        if len(demands) <= _EVERY_ORDER[self._thorough]:
-            tried = list(map(self.connected, _ordered_partitions(demands)))
-        else:
-            tried = list(self._cuts(demands))
-            tried += self._improvements(demands, min(tried, key=self._score))
+        tried = list(self._cuts(demands))
+        tried += self._improvements(demands, min(tried, key=self._score))
         return sorted(dict.fromkeys(tried), key=self._score)
 
     def _cuts(self, demands: Group) -> Iterator[Grouping]:
@@ -124,15 +117,6 @@ class GroupingSearch:
 
 def _connected_parts(group: Group) -> list[Group]:
     return list(map(tuple, components(sorted(group, key=lambda demand: demand.session.name))))
-
-
-def _ordered_partitions(demands: Group) -> Iterator[Grouping]:
-    if not demands:
-        yield ()
-    for size in range(1, len(demands) + 1):
-        for first in itertools.combinations(demands, size):
-            for rest in _ordered_partitions(tuple(demand for demand in demands if demand not in first)):
-                yield (first, *rest)
 
 
 def _neighbours(grouping: Grouping, demands: Group) -> Iterator[Grouping]:

@@ -5,9 +5,9 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from qnetsim.planning.demand import Demand
+from qnetsim.planning.demand import TOLERANCE, Demand
 from qnetsim.planning.timetable.calendar import Booking
-from qnetsim.planning.timetable.solo import TOLERANCE, kinks
+from qnetsim.planning.timetable.solo_line import kinks
 from qnetsim.scenario.units import format_time
 
 _SLOWER, _LIGHTER = 1.03, 0.5  # advice is for a plan at most this much slower, with at most this share of the link time

@@ -26,9 +26,9 @@ class Score(NamedTuple):
     def beats(self, other: "Score") -> bool:
         return (self.minus_admitted, self.cost * (1 + _NOISE)) < (other.minus_admitted, other.cost)
 
-    def is_behind(self, other: "Score", tolerance: float = 1.0) -> bool:
-        """Whether it is worse on the objective alone, by more than a factor ``tolerance``."""
-        return (self.minus_admitted, self.value) > (other.minus_admitted, other.value * tolerance)
+    def is_behind(self, other: "Score") -> bool:
+        """Whether it is worse on the objective alone."""
+        return (self.minus_admitted, self.value) > (other.minus_admitted, other.value)
 
 
 def score(ends: Mapping[Demand, float], objective: str) -> Score:

@@ -109,13 +109,15 @@ class Packer:
         """The same order of turns, closed up for other durations."""
         return self._place(durations, np.argsort(packing.offsets, kind="stable"), backfill=False)
 
-    def room(self, durations: Floats, packing: Packing) -> Floats:
-        """How much longer each PGA could be without moving any other."""
+    def grown(self, durations: Floats, packing: Packing) -> Floats:
+        """Each PGA as long as it can be without moving any other."""
+        if self.all_conflict:
+            return durations
         room = packing.cycle - durations - self.gaps
         for index, others, distances in self._distances(packing):
             waits = np.where(self._shared[index, others], self._guards[index], self.gaps[index])
             room[index] = (distances - durations[index] - waits).min(initial=room[index])
-        return np.maximum(room, 0)
+        return durations + np.maximum(room, 0)
 
     def slots(self, durations: Floats, pgas: Sequence[int], packing: Packing, cycle: float) -> list[Slot]:
         """Spread a packing over ``cycle``. Slack goes to the largest E + m first, up to that session's m."""

@@ -1,18 +1,19 @@
 """What a booking means for its session, beside the baseline."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from qnetsim.analytic.paper import markov
+from qnetsim.analytic.paper.gains import Speedups, reduction, speedups
+from qnetsim.planning.routed import routed_only
 from qnetsim.planning.session_plan import Baseline, SessionPlan
 from qnetsim.planning.timetable.arqon import violation_probability
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.link_time import link_time_advice
 from qnetsim.planning.timetable.outlook import Service, TimetableOutlook, outlook_of
 
-_PAPER_KEYS = ("violation_probability", "markov_pgas", "markov_speedup", "stationary_speedup", "skip_penalty")
 _EXACT_KEYS = (
     "expected_session_time",
     "expected_speedup",
@@ -31,8 +32,8 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
     service_time = slot.pgas * (slot.duration + slot.separation)
     full_gaps = _with_full_gaps(booking, service_time)
     overrun = (slot.duration + busy - slot.cycle) / slot.duration
-    return SessionPlan(
-        name=session.name,
+    return replace(
+        routed_only(demand),
         pga_duration=slot.duration,
         packet_probability=chance,
         separation=slot.separation,
@@ -43,28 +44,18 @@ def describe(booking: Booking, reference: Booking, busiest_load: float) -> Sessi
         gap=slot.cycle - slot.duration,
         ingress=(busy - slot.separation) / slot.duration,
         effective_ingress=overrun if overrun * slot.duration > 1e-14 * slot.cycle else 0.0,
-        z_score=law.z_score if session.window else None,
         service_time=service_time,
         link_time=slot.pgas * slot.duration,
-        physical_floor=session.instances * law.mean + (session.instances - 1) * busy,
-        service_time_reduction=1 - service_time / baseline.service_time,
+        service_time_reduction=reduction(service_time, baseline.service_time),
         service_time_saved=baseline.service_time - service_time,
-        reduction_from_count=1 - full_gaps / baseline.service_time,
+        reduction_from_count=reduction(full_gaps, baseline.service_time),
         reduction_from_gaps=(full_gaps - service_time) / baseline.service_time,
-        cycle_reduction=1 - slot.cycle / baseline.cycle,
+        cycle_reduction=reduction(slot.cycle, baseline.cycle),
         busiest_load=busiest_load,
         **_paper(booking, chance, baseline),
         **_exact(booking, baseline, baseline_outlook),
-        rate=law.rate,
-        rate_uncertainty=demand.uncertainty,
-        fidelity=demand.route.fidelity if demand.route else None,
-        nodes=demand.ends,
-        route=demand.route.nodes if demand.route else None,
         baseline=baseline,
-        session=session,
-        policy=demand.policy,
         link_time_advice=link_time_advice(booking),
-        notes=demand.notes,
     )
 
 
@@ -105,17 +96,10 @@ def _paper(booking: Booking, chance: float, baseline: Baseline) -> dict[str, Any
     demand, slot = booking.demand, booking.slot
     reach = (slot.duration + demand.session.min_separation) / slot.cycle
     if slot.disturbed or reach > (2 if demand.policy == "skip" else 1) + 1e-12:
-        return dict.fromkeys(_PAPER_KEYS)
+        return dict.fromkeys(Speedups._fields)
     violation = float(violation_probability(demand, slot.duration, chance, slot.cycle)) if reach > 1 + 1e-14 else 0.0
-    instances = demand.session.instances
-    steps = int(markov.steps_needed(instances, chance, chance * violation))
-    baseline_steps = int(markov.steps_needed(instances, baseline.packet_probability, 0.0))
     pace = slot.cycle / baseline.cycle
-    # The paper keeps the packet probability; a plan that changes it needs its PGAs in that proportion.
-    unskipped = pace * baseline.packet_probability / chance
-    penalty = chance * violation * unskipped
-    figures = (violation, steps, 1 - steps / baseline_steps * pace, 1 - unskipped - penalty, penalty)
-    return dict(zip(_PAPER_KEYS, figures, strict=True))
+    return speedups(demand.session.instances, chance, violation, pace, baseline.packet_probability)._asdict()
 
 
 def _exact(booking: Booking, baseline: Baseline, baseline_outlook: TimetableOutlook) -> dict[str, Any]:

@@ -57,7 +57,7 @@ class RollingSearch:
     """The setting is chosen for ``demands``, and then serves them on any routes."""
 
     def __init__(self, timetable: Timetable, demands: Sequence[Demand], objective: str, forecasts: Forecasts) -> None:
-        self._timetable, self._objective, self._forecasts = timetable, objective, forecasts
+        self._timetable, self._objective, self._search = timetable, objective, forecasts.search
         self._now = demands[0].decided
         self._earlier = [b for b in timetable.booked.values() if b.end + b.demand.session.min_separation > self._now]
         self._slot = cache(self._forecast_slot)
@@ -87,7 +87,7 @@ class RollingSearch:
         yield from (count * float(turn) for turn in np.quantile(turns, _TURN_QUANTILES) for count in _TURNS)
 
     def _forecast_slot(self, demand: Demand, cycle: float, overhead: float) -> Slot | None:
-        durations, (pgas,) = self._forecasts.durations(demand), self._forecasts.pgas(demand, [cycle])
+        durations, (pgas,) = self._search.durations(demand), self._search.pgas(demand, [cycle])
         best = (pgas * (durations + overhead * cycle)).argmin()
         duration, _, arqon_pgas = demand.baseline
         if pgas[best] * cycle > _MOST_STRETCH * arqon_pgas * (duration + demand.session.min_separation):

@@ -7,12 +7,10 @@ unless a pin asks for one. That leaves a search along one variable, the cycle.
 from functools import lru_cache
 from typing import Self
 
-from qnetsim.planning.demand import Demand
+from qnetsim.planning.demand import TOLERANCE, Demand
 from qnetsim.planning.timetable.packing import Slot
-from qnetsim.planning.timetable.solo_line import Line, kinks, least_enough, precision, service_time, too_few_pgas
-from qnetsim.planning.timetable.solo_search import TOLERANCE, Search, SearchByEstimate, SearchByLaw
-
-__all__ = ["TOLERANCE", "kinks", "plan_alone", "service_time", "shortest_duration", "too_few_pgas"]
+from qnetsim.planning.timetable.solo_line import Line, least_enough, precision, service_time
+from qnetsim.planning.timetable.solo_search import Search, SearchByEstimate, SearchByLaw
 
 _SHORTEST_SHARE = 1e-6  # of a draft's PGA; no exact answer is further off than this
 _COARSER, _COARSEST = 10, 1e-3  # a PGA's length matters less than a cycle's

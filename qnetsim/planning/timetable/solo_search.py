@@ -6,10 +6,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from qnetsim.planning.demand import TOLERANCE
 from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo_line import Line, least_enough, service_time
-
-TOLERANCE = 1.0025  # among plans within this factor of the best service time, the fewest PGAs win
 
 _BAND_SHARES = (1.0, 0.6, 0.2)  # certifying can cost a plan more than it cost the best, so the band may have to narrow
 _LOOSE_BOUND = 1.005  # the bound on ``resume`` is this much looser for long PGAs, which is no reason to take far more

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qnetsim.analytic.completion.law import MOST_PGAS
+from qnetsim.analytic.paper.markov import single_skip_cycle
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable import arqon
 from qnetsim.planning.timetable.joint import plan_together
@@ -24,14 +25,11 @@ class Strategy(ABC):
 
     def alone(self, demand: Demand) -> list[Slot]:
         """Plans for a session with a cycle of its own, the preferred one first. Raises Refused."""
-        return self.together([demand], [math.inf])
+        return self.together([demand])
 
     @abstractmethod
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
-        """One slot for each session in a common cycle, within ``budgets`` if possible. Raises Refused.
-
-        ``near`` is a forecast of the cycle, for a search to start from.
-        """
+    def together(self, demands: Sequence[Demand]) -> list[Slot]:
+        """One slot for each session in a common cycle. Raises Refused."""
 
     @abstractmethod
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
@@ -46,7 +44,7 @@ class Conservative(Strategy):
         pin, full = demand.session.separation, demand.session.min_separation
         return full if pin is None else min(pin, full)
 
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
+    def together(self, demands: Sequence[Demand]) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=False)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
@@ -55,12 +53,12 @@ class Conservative(Strategy):
 
 
 class Markov(Strategy):
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
+    def together(self, demands: Sequence[Demand]) -> list[Slot]:
         return arqon.plan_arqon(demands, shorten=True)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         duration, pgas = demand.baseline[0], arqon.allocation(demand)
-        single_skip = 2 * cycle >= duration + demand.session.min_separation
+        single_skip = cycle >= single_skip_cycle(duration, demand.session.min_separation)
         feasible = duration <= room and single_skip and arqon.steps_needed(demand, cycle) <= pgas
         return (duration, pgas) if feasible else None
 
@@ -69,8 +67,8 @@ class Guaranteed(Strategy):
     def alone(self, demand: Demand) -> list[Slot]:
         return plan_alone(demand)
 
-    def together(self, demands: Sequence[Demand], budgets: Sequence[float], near: float | None = None) -> list[Slot]:
-        return plan_together(demands, budgets, near)
+    def together(self, demands: Sequence[Demand]) -> list[Slot]:
+        return plan_together(demands)
 
     def in_gap(self, demand: Demand, cycle: float, room: float, budget: float) -> tuple[float, int] | None:
         session = demand.session

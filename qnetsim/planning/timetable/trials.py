@@ -44,18 +44,17 @@ def _best_for_connected(timetable: Timetable, demands: Group, search: GroupingSe
     return best
 
 
-def with_groups(timetable: Timetable, grouping: Grouping, forecasts: Forecasts, *, quickly: bool = False) -> Timetable:
+def with_groups(timetable: Timetable, grouping: Grouping, forecasts: Forecasts) -> Timetable:
     """A copy with the groups booked in turn, less any late session. Each plan made replaces its forecast.
 
-    A group that has no plan is halved by expiry. ``quickly`` searches only near the forecast cycles.
+    A group that has no plan is halved by expiry.
     """
     timetable = timetable.copy()
     pending = list(grouping[::-1])
     while pending:
         group = pending.pop()
-        forecast = forecasts.slots(group) if quickly else None
         try:
-            bookings = timetable.together(group, forecast[0].cycle if forecast else None)
+            bookings = timetable.together(group)
         except Refused:
             if half := len(group) // 2:
                 by_expiry = sorted(group, key=lambda demand: demand.expiry)

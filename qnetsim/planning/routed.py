@@ -1,0 +1,25 @@
+"""What every scheduler's plan says of a session."""
+
+from qnetsim.planning.demand import Demand
+from qnetsim.planning.session_plan import TIMETABLE_KEYS, SessionPlan
+
+
+def routed_only(demand: Demand) -> SessionPlan:
+    """A session's plan with its route and its link, and nothing of when it is served."""
+    session, route = demand.session, demand.route
+    unknown = "end baseline expected_session_time expected_speedup uncapped_speedup shortfall_probability"
+    return SessionPlan(
+        name=session.name,
+        start=demand.decided,
+        z_score=demand.law.z_score if session.window else None,
+        physical_floor=demand.length(),
+        rate=demand.law.rate,
+        rate_uncertainty=demand.uncertainty,
+        fidelity=route.fidelity if route else None,
+        nodes=demand.ends,
+        route=route.nodes if route else None,
+        session=session,
+        policy=demand.policy,
+        notes=demand.notes,
+        **dict.fromkeys((*TIMETABLE_KEYS, *unknown.split())),  # type: ignore[arg-type]
+    )
