@@ -54,7 +54,8 @@ class Demand:
     uncertainty: float = 0.0  # of the rate, as a relative standard deviation
     notes: tuple[str, ...] = ()  # they become the plan's warnings
     promised: bool = False  # the plan must keep the service error, as the published strategies need not
-    _needed: dict[tuple[float, float, bool], float] = field(default_factory=dict, init=False, repr=False)
+    urgent: bool = True  # the planner heeds its expiry
+    _needed: dict[tuple[float, float, bool], float] = field(default_factory=dict, repr=False)
 
     @cached_property
     def resources(self) -> frozenset[str]:
@@ -73,7 +74,11 @@ class Demand:
 
     @property
     def expiry(self) -> float:
-        return self.session.expiry or math.inf
+        return (self.session.expiry if self.urgent else None) or math.inf
+
+    def unhurried(self) -> "Demand":
+        """The same demand, to be planned as if it had no expiry."""
+        return replace(self, urgent=False) if self.session.expiry else self
 
     def link_time(self, control_delay: float = 0.0) -> float:
         """The mean seconds for which it holds its route, if each PGA lasts until its packet."""

@@ -4,11 +4,14 @@ from decimal import ROUND_CEILING, Context
 
 NO_CAPACITY = "no capacity before expiry"
 
-_ENOUGH = "; the earliest expiry that would be enough is "
+_ENOUGH = "; an expiry that would be enough is "
 
 
 def too_late(cause: str, expiry: float, end: float) -> str:
-    """The refusal of a demand that could end at ``end``, which is quoted rounded up."""
+    """The refusal of a demand that could end at ``end``, which is quoted rounded up.
+
+    Another arrangement might end it sooner, so that is not called the earliest.
+    """
     enough = Context(prec=6, rounding=ROUND_CEILING).create_decimal_from_float(end)
     return f"{cause} by {expiry:.10g} s{_ENOUGH}{enough:f} s"
 

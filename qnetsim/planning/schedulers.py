@@ -7,6 +7,7 @@ from qnetsim.planning.live import plan_live
 from qnetsim.planning.on_demand.planner import plan_on_demand, stored_on_demand
 from qnetsim.planning.routing.options import Options
 from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.planning.timetable.neighbours import with_neighbours
 from qnetsim.planning.timetable.planner import plan_timetable
 from qnetsim.scenario.settings import Schedule
 
@@ -19,7 +20,7 @@ class Planner(NamedTuple):
 
 
 PLANNERS = {
-    "timetable": Planner(plan_timetable),
+    "timetable": Planner(plan_timetable, lambda sessions, schedule: with_neighbours(sessions)),
     "on_demand": Planner(plan_on_demand, stored_on_demand),
     "live": Planner(plan_live),
 }

@@ -101,11 +101,11 @@ class Refusal:
         return cls(name=data["name"], reason=data["reason"], route=tuple(data.get("route") or ()) or None, **stored)
 
 
-def _in_timetable(planned: "SessionPlan") -> Outlook | None:
+def in_timetable(planned: "SessionPlan", lost: Callable[[float], float] | None = None) -> Outlook | None:
     if planned.shortfall_probability is None or planned.pgas is None:
         return None
     link = planned.session, planned.rate, planned.rate_uncertainty
-    return outlook_of(Service(*link, planned.timing, planned.pgas, planned.policy))
+    return outlook_of(Service(*link, planned.timing, planned.pgas, planned.policy, lost))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -156,7 +156,7 @@ class SessionPlan:
     session: Session = field(repr=False)
     policy: str = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings
-    _predict: Callable[["SessionPlan"], Outlook | None] = field(default=_in_timetable, repr=False, compare=False)
+    _predict: Callable[["SessionPlan"], Outlook | None] = field(default=in_timetable, repr=False, compare=False)
 
     def __repr__(self) -> str:
         span = f"from {units.format_time(self.start)}" + (f" to {units.format_time(self.end)}" if self.end else "")

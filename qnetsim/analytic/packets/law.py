@@ -150,6 +150,24 @@ class ShiftedLaw:
         return self.law.landmarks(duration, count)
 
 
+@dataclass(frozen=True)
+class ThinnedLaw:
+    """The packet times of PGAs of which a share, chosen at random, is ``lost``."""
+
+    law: Law
+    lost: float
+
+    @property
+    def tick(self) -> float:
+        return self.law.tick
+
+    def hazard(self, time: ArrayLike) -> Floats:
+        return -np.log1p(-(1 - self.lost) * self.law.cdf(time))
+
+    def landmarks(self, duration: float, count: int) -> Floats:
+        return self.law.landmarks(duration, count)
+
+
 def hazard_from_chances(some: Floats, none: Floats) -> Floats:
     """The cumulative hazard from the chances of a packet and of none, using whichever is more precise."""
     return np.where(some < 0.5, -np.log1p(-np.minimum(some, 0.5)), -np.log(np.maximum(none, 1e-305)))

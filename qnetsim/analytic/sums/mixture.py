@@ -17,6 +17,27 @@ _COMPUTED_STEP = 0.5
 _HIGHEST = 4.0  # a rate higher than at this score is taken to be no higher
 _STEP = 0.125  # of both scores, in the grid that is summed
 _POINTS = 400
+_MANY_TICKS, _MOST_STEPS = 200, 4000  # between its quartiles, for a smooth curve; and the steps that are worked out
+
+
+def mixed_steps(curve_at: Callable[[float], Curve], depth: float, tick: float) -> Curve:
+    """The mixture where every sum is a whole number of ticks.
+
+    If it spans few of them, each step is a large factor in the chance, and no smooth curve will do. So the chance
+    beyond each tick is averaged over the rates.
+    """
+    smooth = mixed_curve(curve_at, depth, tick)
+    if smooth.quantile(0.75) - smooth.quantile(0.25) > _MANY_TICKS * tick:
+        return smooth
+    first = max(round(smooth.times[0] / tick) - 2, 0)
+    ticks = first + np.arange(min(round(smooth.times[-1] / tick) + 3 - first, _MOST_STEPS))
+    slowness = np.arange(-_HIGHEST, depth + _STEP / 2, _STEP)
+    curves = (curve_at(-float(score)) for score in slowness)
+    tails = [special.ndtr(-np.interp((ticks + 0.5) * tick, c.times, c.scores, left=-np.inf)) for c in curves]
+    scores = -special.ndtri(np.minimum(_weights(slowness) @ tails + special.ndtr(-depth), 1 - 1e-12))
+    beyond = smooth.times > ticks[-1] * tick
+    times = np.append(np.repeat(ticks * tick, 2), smooth.times[beyond] + tick)
+    return Curve(times, np.maximum.accumulate([-40.0, *np.repeat(scores, 2)[:-1], *smooth.scores[beyond]]))
 
 
 def mixed_curve(curve_at: Callable[[float], Curve], depth: float, tick: float) -> Curve:

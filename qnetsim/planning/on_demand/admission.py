@@ -18,7 +18,6 @@ from qnetsim.scenario.settings import Schedule
 _BEST_CHECKED = 3  # choices that are checked exactly, best first
 _QUICKEST_CHECKED = 2  # and then, for a lone newcomer, those that would end it soonest
 _ONE_BY_ONE = 32  # for fewer demands, searching the ranks of each half costs more than deciding each
-_DOUBT = 1.5  # an estimate of the time needed can be this many times too long, for a few packets
 
 
 class _Case(NamedTuple):
@@ -27,49 +26,63 @@ class _Case(NamedTuple):
     demands: list[Demand]
     rivals: Rivals
     choices: list[Choice]
+
+
+class _Refused(NamedTuple):
+    demand: Demand
+    end: float  # the soonest that it could be promised without harm, among the ranks that were checked
     admitted_before: int
 
 
 class Admission:
-    """``promises`` ends up with each admitted session, and ``refused`` with each other demand's last chance."""
+    """``promises`` ends up with each admitted session, and ``refused`` with each other."""
 
     def __init__(self, schedule: Schedule) -> None:
         self._objective, self._delay = schedule.objective, schedule.control_delay
         self.promises: dict[str, Promise] = {}
-        self.refused: dict[str, _Case] = {}
+        self.refused: dict[str, _Refused] = {}
         self._running: list[str] = []
         self._at_node: dict[str, list[str]] = defaultdict(list)
         self._now = 0.0
 
     def decide(self, options: Sequence[Options], advance: Callable[[float], None] = lambda decided: None) -> None:
-        ordered = sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name))
+        """Until an expiry is in the way, the plan is the one that there would be without any."""
+        ordered, unhurried = (
+            sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name)),
+            True,
+        )
         for self._now, group in itertools.groupby(ordered, key=lambda option: option.direct.decided):
             batch = list(group)
             self._running = [name for name in self._running if self.promises[name].end > self._now]
-            for case in self._routed(batch):
-                self._admit(case)
+            if not (unhurried := unhurried and self._admit_unhurried(batch)):
+                for case in self._routed(batch, heed=True):
+                    self._admit(case)
             # A demand that was refused early in the batch gets its answer from what is left at the end.
             for name in (option.direct.session.name for option in batch):
                 if name in self.refused and self.refused[name].admitted_before < len(self.promises):
-                    self._admit_all(self.refused.pop(name).demands)
+                    self._admit_all([self.refused.pop(name).demand])
             advance(len(batch))
 
-    def earliest_end(self, name: str) -> float:
-        """The earliest end that a refused demand could have been promised."""
-        case = self.refused[name]
-        found = (case.rivals.promised(choice.ranks) for choice in _quickest(case))
-        return min(promises[-1].end for promises in found if all(map(_in_time, promises[:-1])))
+    def _admit_unhurried(self, batch: list[Options]) -> bool:
+        """Admit them all with the ranks that are best without expiries, if those meet the expiries anyway."""
+        found = [
+            (case.rivals.promised(case.choices[0].ranks), case.demands) for case in self._routed(batch, heed=False)
+        ]
+        if in_time := all(_in_time(promise) for promises, _ in found for promise in promises):
+            for promises, demands in found:
+                self._keep(promises, demands)
+        return in_time
 
-    def _routed(self, batch: list[Options]) -> list[_Case]:
+    def _routed(self, batch: list[Options], *, heed: bool) -> list[_Case]:
         """The cases on the fastest routes, unless detours admit more or improve the objective."""
         committed: dict[str, float] = defaultdict(float)
         for promise in map(self.promises.__getitem__, self._running):
             share = min((promise.end - max(promise.resume, self._now)) / promise.needs, 1.0)
             for node in promise.demand.resources:
                 committed[node] += share * self._link_time(promise.demand)
-        best = self._cases([option.direct for option in batch])
+        best = self._cases([option.direct for option in batch], heed)
         for demands in balanced_routes(batch, self._link_time, committed):
-            cases = self._cases(demands)
+            cases = self._cases(demands, heed)
             (late, *theirs), (were_late, *ours) = self._merit(cases), self._merit(best)
             gains = theirs[0] * TOLERANCE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * TOLERANCE < ours[1])
             best = cases if late < were_late or (late == were_late and gains) else best
@@ -87,15 +100,15 @@ class Admission:
         late = sum(len(case.demands) for case in cases if not case.choices[0].fits)
         return (late, last, total) if self._objective == "last_end" else (late, total, last)
 
-    def _cases(self, demands: Sequence[Demand]) -> list[_Case]:
+    def _cases(self, demands: Sequence[Demand], heed: bool = True) -> list[_Case]:
         everyone = [*map(self.promises.__getitem__, self._running), *map(self._newcomer, demands)]
         cases = []
         for members in connected([promise.demand.resources for promise in everyone]):
             running = [everyone[index] for index in members if index < len(self._running)]
             if new := [everyone[index] for index in members[len(running) :]]:
-                rivals = Rivals(running, new, self._now, self._delay)
+                rivals = Rivals(running, new, self._now, self._delay, heed=heed)
                 tried = choices(rivals, self._objective, self._delay)
-                cases.append(_Case([promise.demand for promise in new], rivals, tried, len(self.promises)))
+                cases.append(_Case([promise.demand for promise in new], rivals, tried))
         return cases
 
     def _newcomer(self, demand: Demand) -> Promise:
@@ -108,17 +121,20 @@ class Admission:
         return Promise(demand, Fraction(0), free, free)
 
     def _admit(self, case: _Case) -> None:
-        """Admit them all. Failing that, go by expiry: in halves while they are many, and then one by one."""
-        lone = len(case.demands) == 1
-        hopeful = [c for c in _quickest(case) if c.lateness <= _DOUBT] if lone else case.choices[:1]
+        """Admit them all. Failing that, go by expiry: in halves while they are many, and then one by one.
+
+        Estimates only choose which ranks are checked. A demand is refused on exact promises alone.
+        """
+        lone, soonest = len(case.demands) == 1, math.inf
         fitting = [choice for choice in case.choices[:_BEST_CHECKED] if choice.fits]
-        for choice in {id(c): c for c in fitting + hopeful if max(c.lateness, c.harm) <= _DOUBT}.values():
+        for choice in {id(c): c for c in [*fitting, *(_quickest(case) if lone else case.choices[:1])]}.values():
             promises = case.rivals.promised(choice.ranks)
             if all(map(_in_time, promises)):
-                self._keep(promises, case.demands)
-                return
+                return self._keep(promises, case.demands)
+            if all(map(_in_time, promises[:-1])):
+                soonest = min(soonest, promises[-1].end)
         if lone:
-            self.refused[case.demands[0].session.name] = case
+            self.refused[case.demands[0].session.name] = _Refused(case.demands[0], soonest, len(self.promises))
             return
         urgent = sorted(case.demands, key=lambda demand: demand.expiry)
         size = 1 if len(urgent) <= _ONE_BY_ONE else math.ceil(len(urgent) / 2)

@@ -91,7 +91,13 @@ class OnDemandOutlook:
         return self.work.curve(self.planned.session.service_error, side, rate)
 
     def shortfall(self, *, rate: float = 1.0, locc: float = 1.0) -> float:
-        return self._curve(0 if self.exact else -1, rate).tail(self.time_for_packets(self.planned.end, locc))
+        curve, left = self._curve(0 if self.exact else -1, rate), self.time_for_packets(self.planned.end, locc)
+        return curve.tail(self._between_ticks(left) if self.exact else left - curve.grain)
+
+    def _between_ticks(self, time: float) -> float:
+        """On a clocked link, the middle of the step that holds this time. A smooth curve is right only there."""
+        law = self.planned.law
+        return law.round_down(time) + law.tick / 2 if time > 0 else time
 
     def shortfall_bounds(self) -> tuple[float, float]:
         left = self.time_for_packets(self.planned.end)
@@ -121,7 +127,7 @@ class OnDemandOutlook:
     def time_cdf(self, time: float) -> float | None:
         if not self._times_known:
             return None
-        return 1.0 if time >= self._cap else 1 - self._curve(0).tail(time - self._fixed)
+        return 1.0 if time >= self._cap else 1 - self._curve(0).tail(self._between_ticks(time - self._fixed))
 
     def time_quantile(self, share: float) -> float | None:
         if not self._times_known:

@@ -39,11 +39,11 @@ def plan_on_demand(
     for planned in laid_out:
         results.append(_with_predictions(planned, spans))
         advance(1)
-    for name, case in admission.refused.items():
-        demand, end = case.demands[0], admission.earliest_end(name)
-        reason = too_late(f"{NO_CAPACITY}: it cannot be promised an end", demand.expiry, end)
-        if end <= demand.expiry or end - demand.decided > LONGEST_SESSION:
+    for name, (demand, end, _) in admission.refused.items():
+        if end - demand.decided > LONGEST_SESSION:
             reason = "practically never succeeds: its promise would take over 10 years at the rates that it may have"
+        else:
+            reason = too_late(f"{NO_CAPACITY}: it cannot be promised an end", demand.expiry, end)
         results.append(Refusal(name=name, reason=reason))
     return results
 

@@ -22,6 +22,8 @@ from qnetsim.planning.resources import meeting
 
 # The engines add up a session's packets one by one, and each addition may round up.
 _ROUNDING, _ROUNDING_PER_PACKET = 1e-12, 1e-15
+_RATE_SCORES = np.arange(0, 12.1, 0.5)  # how far below its mean a rate may be, in normal scores
+_MIXES = np.linspace(0, math.pi / 2, 9)  # angles between bad luck with the rate and bad luck with the packets
 _FAR_HAZARD, _FAR_SCORE = math.log(1000), 3.09  # the 99.9% point
 
 
@@ -34,13 +36,18 @@ class Promise(NamedTuple):
     end: float
     work: Work = Work()
     needs: float = 0.0  # the seconds that cover its work
-    moments: Floats = np.zeros(5)  # of its work, for estimates: see ``_per_packet``
+    moments: Floats = np.zeros(2 + len(_RATE_SCORES))  # of its work, for estimates: see ``_per_packet``
 
 
 class Rivals:
-    """Newcomers, and the running sessions that they can affect. Arrays list the running ones first."""
+    """Newcomers, and the running sessions that they can affect. Arrays list the running ones first.
 
-    def __init__(self, running: Sequence[Promise], newcomers: Sequence[Promise], now: float, delay: float) -> None:
+    Unless they ``heed`` them, the search for ranks sees no expiries.
+    """
+
+    def __init__(
+        self, running: Sequence[Promise], newcomers: Sequence[Promise], now: float, delay: float, *, heed: bool
+    ) -> None:
         self.promises, self.now, self._delay = [*running, *newcomers], now, delay
         self.is_new = np.arange(len(self.promises)) >= len(running)
         self.levels = sorted({promise.rank for promise in running})
@@ -50,12 +57,15 @@ class Rivals:
         demands = [promise.demand for promise in self.promises]
         self.conflict = meeting([demand.resources for demand in demands])
         self._shares_node = meeting([demand.ends for demand in demands])
-        self.expiry = np.array([demand.expiry for demand in demands])
+        self.expiry = np.array([demand.expiry if heed else math.inf for demand in demands])
         self._instances = np.array([demand.session.instances for demand in demands])
         self._locc = np.array([demand.session.min_separation for demand in demands])
         self._scores = -special.ndtri([demand.session.service_error for demand in demands])
         sources = [Source(demand.session, demand.law, demand.uncertainty) for demand in demands]
         self._sources = Sources(sources)
+        self._uncertain = any(
+            promise.demand.uncertainty or promise.moments[3] > promise.moments[2] for promise in self.promises
+        )
         self._per_packet = np.array([_per_packet(source, delay) for source in sources])
         self._moments = np.array([promise.moments for promise in self.promises])
         self._resume = np.array([max(promise.resume, now) for promise in self.promises])
@@ -68,7 +78,8 @@ class Rivals:
         """Everyone's end if the newcomers take these ranks, in which the running have 0, 1, 2… It only guides."""
         ranks = np.append(self.running_ranks, new_ranks)
         packets, locc = self._added_work(ranks)
-        more = self._estimate(self._moments + packets @ self._per_packet) - self._estimated
+        used = slice(None if self._uncertain else 3)
+        more = self._estimate(self._moments[:, used] + packets @ self._per_packet[:, used]) - self._estimated
         return self._moved(ranks, more + locc)[1]
 
     def promised(self, new_ranks: Floats) -> list[Promise]:
@@ -123,11 +134,20 @@ class Rivals:
         return resume[back], ends[back]
 
     def _estimate(self, moments: Floats) -> Floats:
-        """Cornish and Fisher's quantile, widened for the rate's uncertainty."""
-        mean, variance, third, drift, bend = moments.T
-        scores = self._scores
-        noise = scores * np.sqrt(variance) + (scores**2 - 1) / 6 * third / np.maximum(variance, 1e-300)
-        return mean + np.sign(noise) * np.hypot(noise, scores * drift + scores**2 * bend)
+        """Cornish and Fisher's quantile. With uncertain rates, at the worst mix of a low rate and slow packets."""
+        variance, third, mean = moments.T[:3]
+
+        def quantile(scores: Floats) -> Floats:
+            return mean + scores * np.sqrt(variance) + (scores**2 - 1) / 6 * third / np.maximum(variance, 1e-300)
+
+        if not self._uncertain:
+            return quantile(self._scores)
+        places = np.outer(np.sin(_MIXES), self._scores.clip(0, _RATE_SCORES[-1] - 1e-9)) / _RATE_SCORES[1]
+        below, share = places.astype(int), places % 1
+        slowing = np.log(np.maximum(moments[:, 2:], 1e-300) / np.maximum(mean, 1e-300)[:, None])
+        rows = np.arange(len(mean))
+        slower = np.exp(slowing[rows, below] * (1 - share) + slowing[rows, below + 1] * share)
+        return (slower * quantile(np.outer(np.cos(_MIXES), self._scores))).max(axis=0)
 
     def _fraction(self, rank: float) -> Fraction:
         """A whole rank is that level's fraction and a half the middle of two. New levels go on beyond the ends."""
@@ -139,15 +159,11 @@ class Rivals:
 
 @lru_cache(maxsize=8192)
 def _per_packet(source: Source, delay: float) -> tuple[float, ...]:
-    """A packet time's mean, variance and third cumulant, then a parabola of the mean in the rate's normal score."""
+    """A packet time's variance and third cumulant, and then its mean at each of the rate's scores."""
     law = source.law()
     # The variance and skewness are those of a gamma law with this mean and this 99.9% point.
     mean, far = law.mean, max(float(law.rough_time(_FAR_HAZARD)) - law.mean, 0.0)
     curve = (_FAR_SCORE**2 - 1) / 3 / mean
     deviation = (math.sqrt(_FAR_SCORE**2 + 4 * curve * far) - _FAR_SCORE) / (2 * curve)
-    drift = bend = 0.0
-    if source.uncertainty:
-        near, distant = (min(source.law(score).mean, 1e30) - mean for score in (-2.0, -4.0))
-        bend = max(distant - 2 * near, 0.0) / 8
-        drift = distant / 4 - 4 * bend
-    return mean + delay, deviation**2, 2 * deviation**4 / mean, drift, bend
+    means = (min(source.law(-score if source.uncertainty else 0.0).mean, 1e30) for score in _RATE_SCORES.tolist())
+    return deviation**2, 2 * deviation**4 / mean, *(slow + delay for slow in means)

@@ -10,7 +10,7 @@ import numpy as np
 from qnetsim.analytic.numerics import Floats
 from qnetsim.analytic.packets.law import Law
 from qnetsim.analytic.sums.curve import Curve, depth_for, sum_curve
-from qnetsim.analytic.sums.mixture import mixed_curve
+from qnetsim.analytic.sums.mixture import mixed_curve, mixed_steps
 from qnetsim.analytic.uncertainty import factor_at
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.session import Session
@@ -91,7 +91,8 @@ def _curve(packets: tuple[tuple[Source, int], ...], step: int, side: int, depth:
         return sum_curve([(_law(source, step, score), count) for source, count in packets], side, depth)
 
     if any(source.uncertainty for source, _ in packets):
-        return mixed_curve(curve_at, depth, max(source.tick for source, _ in packets))
+        ticks = {source.tick for source, _ in packets}
+        return (mixed_steps if len(ticks) == 1 and min(ticks) else mixed_curve)(curve_at, depth, max(ticks))
     return curve_at(0.0)
 
 

@@ -19,6 +19,9 @@ class Options(NamedTuple):
     direct: Demand
     detours: Callable[[], list[Demand]]
 
+    def unhurried(self) -> "Options":
+        return Options(self.direct.unhurried(), cache(lambda: [demand.unhurried() for demand in self.detours()]))
+
 
 def route_options(
     scenario: Scenario, session: Session, router: Router | None, tables: tuple[ViolationGrid, ...]

@@ -1,6 +1,7 @@
 """Admission: demands are decided in time order, and each refusal says why."""
 
 import itertools
+import math
 from collections.abc import Callable, Sequence
 
 from qnetsim.planning.demand import Refused
@@ -25,40 +26,49 @@ class Admission:
         self.refusals: dict[str, str] = {}
         self._objective = None if strategy != "guaranteed" or objective == "one_cycle" else objective
         self._advance = advance
-        self._forecasts = Forecasts()
 
     def decide(self, options: Sequence[Options]) -> None:
-        """Demands that are decided together take their turns in the order given."""
-        in_time_order = sorted(options, key=lambda option: option.direct.decided)
+        """Demands that are decided together take their turns in the order given.
+
+        Until an expiry is in the way, the plan is the one that there would be without any. So a demand is never
+        refused for an expiry that such a plan meets, whatever the searches that heed expiries would have found.
+        """
+        in_time_order, unhurried = sorted(options, key=lambda option: option.direct.decided), True
         for time, group in itertools.groupby(in_time_order, key=lambda option: option.direct.decided):
             batch = list(group)
             self.timetable.calendar.forget_before(time)
-            self._forecasts = Forecasts()
-            if self._objective:
-                self.timetable = serve_for_objective(self.timetable, batch, self._objective, self._forecasts)
-            else:
-                serve_in_round_robin(self.timetable, [option.direct for option in batch])
-            self._refuse_the_rest(batch)
+            if unhurried:
+                tried = self._served([option.unhurried() for option in batch])
+                unhurried = all(
+                    booking.end <= (booking.demand.session.expiry or math.inf) for booking in tried.booked.values()
+                )
+            self.timetable = tried if unhurried else self._served(batch)
             self._advance(len(batch))
 
-    def _refuse_the_rest(self, batch: list[Options]) -> None:
-        """Each gets a last try behind all that were admitted, which also finds the expiry that would be enough."""
+    def _served(self, batch: list[Options]) -> Timetable:
+        """A copy of the timetable with those of the demands that can be served."""
+        timetable, forecasts = self.timetable.copy(), Forecasts()
+        if self._objective:
+            timetable = serve_for_objective(timetable, batch, self._objective, forecasts)
+        else:
+            serve_in_round_robin(timetable, [option.direct for option in batch])
+        # The rest get a last try behind all that were admitted, which also finds an expiry that would be enough.
         booked = None
-        while booked != len(self.timetable.booked):  # a success outdates the reasons given before it
-            booked = len(self.timetable.booked)
+        while booked != len(timetable.booked):  # a success outdates the reasons given before it
+            booked = len(timetable.booked)
             for option in batch:
-                if (name := option.direct.session.name) not in self.timetable.booked:
-                    try:
-                        self.timetable.book([self._last_try(option)])
-                        self.refusals.pop(name, None)
-                    except Refused as refusal:
-                        self.refusals[name] = refusal.reason
+                self.refusals.pop(name := option.direct.session.name, None)
+                try:
+                    if name not in timetable.booked:
+                        timetable.book([self._last_try(timetable, option, forecasts)])
+                except Refused as refusal:
+                    self.refusals[name] = refusal.reason
+        return timetable
 
-    def _last_try(self, option: Options) -> Booking:
+    def _last_try(self, timetable: Timetable, option: Options, forecasts: Forecasts) -> Booking:
         """Raises Refused."""
-        demand = soonest_route(self.timetable, option, self._forecasts) if self._objective else option.direct
-        booking = self.timetable.alone(demand)
-        if booking.late:
+        demand = soonest_route(timetable, option, forecasts) if self._objective else option.direct
+        if (booking := timetable.alone(demand)).late:
             wait = f" (its route is taken until {format_time(booking.start)})" if booking.start > demand.decided else ""
             raise Refused(too_late(f"{NO_CAPACITY}{wait}: its PGAs cannot end", demand.expiry, booking.end))
         return booking

@@ -27,7 +27,7 @@ def link_time_advice(booking: Booking) -> str | None:
         return None
     service_time, link_time = slot.pgas * slot.cycle, slot.pgas * slot.duration
     # The plan itself may be at the edge of the band around the best.
-    slowest = min(_SLOWER / TOLERANCE * service_time, demand.expiry - booking.start)
+    slowest = min(_SLOWER / TOLERANCE * service_time, (session.expiry or math.inf) - booking.start)
     for duration, separation in _candidates(demand, slowest, _LIGHTER * link_time):
         needed = demand.needed(duration, duration + separation)
         pgas = math.ceil(needed) if math.isfinite(needed) else needed

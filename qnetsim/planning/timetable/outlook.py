@@ -1,6 +1,7 @@
 """The fate of a session in a timetable, from its completion law."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from qnetsim.analytic.completion.law import Completion, Timing
 from qnetsim.analytic.completion.mixture import MixedCompletion
 from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion, predicted_completion
 from qnetsim.analytic.numerics import normal_score
-from qnetsim.analytic.packets.law import Law, ShiftedLaw
+from qnetsim.analytic.packets.law import Law, ShiftedLaw, ThinnedLaw
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.session import Session
 
@@ -26,6 +27,7 @@ class Service(NamedTuple):
     timing: Timing
     pgas: int
     policy: str
+    lost: Callable[[float], float] | None = None  # the share of its PGAs that others cost it, by their LOCC's multiple
 
     def law(self, factor: float = 1.0) -> Law:
         return law_for(self.session, factor * self.rate)
@@ -46,15 +48,16 @@ class TimetableOutlook:
     def __init__(self, service: Service, nominal: Completion, cells: int) -> None:
         self._service, self._nominal, self._cells = service, nominal, cells
 
-    def _at(self, factor: float, busy: float, cells: int) -> Completion:
+    def _at(self, factor: float, busy: float, cells: int, lost: float = 0.0) -> Completion:
         service = self._service
-        if (factor, busy, cells) == (1, service.timing.min_separation, self._cells):
+        if (factor, busy, cells, lost) == (1, service.timing.min_separation, self._cells, 0):
             return self._nominal
         timing = service.timing._replace(min_separation=busy)
-        return completion(service.law(factor), timing, service.policy, cells=cells)
+        law = service.law(factor)
+        return completion(ThinnedLaw(law, lost) if lost else law, timing, service.policy, cells=cells)
 
-    def _mixed(self, busy: float) -> MixedCompletion:
-        return MixedCompletion(lambda factor: self._at(factor, busy, self._cells), self._service.uncertainty)
+    def _mixed(self, busy: float, lost: float = 0.0) -> MixedCompletion:
+        return MixedCompletion(lambda factor: self._at(factor, busy, self._cells, lost), self._service.uncertainty)
 
     @cached_property
     def _planned(self) -> Completion | MixedCompletion:
@@ -64,12 +67,13 @@ class TimetableOutlook:
         timing, pgas = self._service.timing, self._service.pgas
         # No local work follows the last packet, so one instance has none that matters.
         busy = timing.min_separation * (locc if timing.instances > 1 else 1)
-        law = self._planned
+        law, lost = self._planned, self._service.lost(locc) if self._service.lost and locc > 1 else 0.0
+        as_planned = busy == timing.min_separation and not lost
         if isinstance(law, MixedCompletion):
-            return (law if busy == timing.min_separation else self._mixed(busy)).shortfall(pgas, rate)
-        if rate == 1 and busy == timing.min_separation:
+            return (law if as_planned else self._mixed(busy, lost)).shortfall(pgas, rate)
+        if rate == 1 and as_planned:
             return law.shortfall(pgas)
-        chance = self._at(rate, busy, _QUICK_CELLS).shortfall(pgas)
+        chance = self._at(rate, busy, _QUICK_CELLS, lost).shortfall(pgas)
         return float(special.ndtr(normal_score(chance) + self._quick_error)) if self._quick_error else chance
 
     @cached_property

@@ -9,6 +9,7 @@ from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.planning.timetable.admission import Admission
 from qnetsim.planning.timetable.baseline import arqon_timetable, with_full_separations
 from qnetsim.planning.timetable.calendar import Booking
+from qnetsim.planning.timetable.neighbours import with_neighbours
 from qnetsim.planning.timetable.packing import Packer
 from qnetsim.planning.timetable.predictions import describe
 from qnetsim.planning.timetable.succession import peak_load
@@ -23,15 +24,16 @@ def plan_timetable(
     admission = Admission(schedule.strategy, schedule.objective, advance)
     # The paper's strategies take turns in the order of the file. A guaranteed plan must not depend on it.
     admission.decide(sorted(options, key=lambda option: option.direct.session.name) if guaranteed else options)
-    results: list[SessionPlan | Refusal] = [Refusal(name=name, reason=why) for name, why in admission.refusals.items()]
+    refusals = [Refusal(name=name, reason=why) for name, why in admission.refusals.items()]
     groups, admitted = admission.timetable.groups, [b.demand for b in admission.timetable.booked.values()]
     baselines = arqon_timetable(admitted) if guaranteed else with_full_separations(groups)
+    described = []
     for group in groups:
         load = _busiest_load(group, full=schedule.strategy == "conservative")
         for booking in group:
-            results.append(describe(booking, baselines[booking.demand.session.name], load))
+            described.append(describe(booking, baselines[booking.demand.session.name], load))
             advance(1)
-    return results
+    return [*refusals, *with_neighbours(described)]
 
 
 def _busiest_load(group: list[Booking], *, full: bool) -> float:
