@@ -16,7 +16,7 @@ from qnetsim.scenario.fields import Names, Time
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.table import Table, build, entries
 
-_OWN_KEYS = {"weight": fields.magnitude(units.PLAIN), "expires_after": fields.magnitude(units.TIME)}
+KIND_KEYS = {"weight": fields.magnitude(units.PLAIN), "expires_after": fields.magnitude(units.TIME)}
 _DRAWN_KEYS = {"arrival": "arrivals are drawn", "expiry": "use expires_after, which counts from each arrival"}
 
 
@@ -91,11 +91,11 @@ def _kind(row: object, place: str, problems: list[str]) -> Kind | None:
         for spelling, value in row.items():
             if (key := fields.word(spelling)) in _DRAWN_KEYS:
                 problems.append(f"{place}: {key}: cannot be given here; {_DRAWN_KEYS[key]}")
-            elif key not in _OWN_KEYS:
+            elif key not in KIND_KEYS:
                 keys[spelling] = value
             elif value is not None:
                 try:
-                    own[key] = _OWN_KEYS[key](value)
+                    own[key] = KIND_KEYS[key](value)
                 except InputError as error:
                     problems += error.within(f"{place}: {key}").problems
         row = keys if "name" in map(fields.word, keys) else keys | {"name": "demand"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from qnetsim import limits
 from qnetsim.errors import InputError, suggest
-from qnetsim.scenario import fields, units
+from qnetsim.scenario import fields
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
@@ -19,14 +19,13 @@ from qnetsim.scenario.rates import has_error_bar, split_error_bar
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import Schedule, Simulation
 from qnetsim.scenario.table import Table, entries
-from qnetsim.scenario.workload import Workload
+from qnetsim.scenario.workload import KIND_KEYS, Workload
 
 
 def _readers(table: type[Table], *fixed: str) -> dict[str, Callable[[object], Any]]:
     return {key: partial(table.read, key) for key in table.model_fields if key not in fixed}
 
 
-_KIND_KEYS = {"weight": units.PLAIN, "expires_after": units.TIME}
 # A bare key belongs to the first table that has it.
 _KEYS = {
     "session": _readers(Session, "name", "nodes", "route"),
@@ -35,7 +34,7 @@ _KEYS = {
     "network": _readers(Network, "nodes", "links") | {"topology": str},
     "workload": _readers(Workload, "nodes", "kinds"),
     "kind": _readers(Session, "name", "nodes", "route", "arrival", "expiry")
-    | {key: partial(fields.argument, key, read=fields.magnitude(unit)) for key, unit in _KIND_KEYS.items()},
+    | {key: partial(fields.argument, key, read=read) for key, read in KIND_KEYS.items()},
 }
 _RANGE = re.compile(r"(?P<low>[^:]+?)\.\.(?P<high>[^:]+):(?P<count>[^:]+)(?::\s*(?P<scale>\w+)\s*)?")
 _ITEM = re.compile(r"\s*\[[^\]]*\]\s*(?=,|$)|[^,]+")
@@ -93,7 +92,7 @@ def find_target(scenario: Scenario, spelling: str) -> Target:
     if (key := fields.word(name)) in known:
         return Target(known[key], key, owner)
     needed = [
-        t for t in absent if key in _KEYS[t] or fields.word(prefix) == t or (t == "workload" and key in _KIND_KEYS)
+        t for t in absent if key in _KEYS[t] or fields.word(prefix) == t or (t == "workload" and key in KIND_KEYS)
     ]
     hint = f"the scenario has no [{needed[0]}] table" if needed else suggest(name, known)
     raise InputError(f"{spelling!r} is not a key that can be varied; {hint}")

@@ -91,27 +91,27 @@ def _envoys() -> tuple[Callable[..., Any], Callable[..., Any]]:
     and the real task stays bytes until the worker has proved able to read it.
     """
 
-    def fault(version: str) -> str | None:
+    def fault(version: str, module: str) -> str | None:
         import importlib
 
         try:
             found = importlib.import_module("qnetsim").__version__
             if found == version:
-                importlib.import_module("qnetsim.studies.sweep")  # and with it, the libraries that tasks need
+                importlib.import_module(module)  # the task's own, and with it the libraries that it needs
         except Exception as error:
             return f"cannot import qnetsim ({type(error).__name__}: {error})"
         return None if found == version else f"has qnetsim {found}"
 
-    async def probe(version: str) -> str | None:
+    async def probe(version: str, module: str) -> str | None:
         import asyncio
 
-        return await asyncio.to_thread(fault, version)  # importing would hold up the worker's other work
+        return await asyncio.to_thread(fault, version, module)  # importing would hold up the worker's other work
 
-    def attempt(version: str, function: bytes, task: bytes) -> list[Any]:
+    def attempt(version: str, module: str, function: bytes, task: bytes) -> list[Any]:
         """The result in a list, which is empty if this worker is unfit."""
         import pickle
 
-        return [] if fault(version) else [pickle.loads(function)(pickle.loads(task))]
+        return [] if fault(version, module) else [pickle.loads(function)(pickle.loads(task))]
 
     return probe, attempt
 
@@ -121,6 +121,7 @@ class _DaskRun:
 
     def __init__(self, client: Any, function: Callable[[Any], Any]) -> None:
         self._client, self._function = client, pickle.dumps(function)
+        self._needs = __version__, getattr(function, "func", function).__module__
         self._executor = client.get_executor(pure=False)
         self._probe, self._attempt = _envoys()
         self._faults: dict[str, str | None] = {}  # of each worker that was ever probed
@@ -157,7 +158,7 @@ class _DaskRun:
 
     def _submit(self, task: Any) -> None:
         with stop_deferred():
-            arguments = __version__, self._function, pickle.dumps(task)
+            arguments = *self._needs, self._function, pickle.dumps(task)
             self._running[self._executor.submit(self._attempt, *arguments, workers=self._only)] = task, self._only
 
     def _outcome(self, future: Future[list[Any]]) -> list[Any]:
@@ -189,7 +190,7 @@ class _DaskRun:
     def _roll_call(self) -> None:
         present = set(self._client.nthreads(callback_timeout=_ANSWER_SECONDS))
         if new := sorted(present - self._faults.keys()):
-            answers = self._client.run(self._probe, __version__, workers=new, on_error="ignore")
+            answers = self._client.run(self._probe, *self._needs, workers=new, on_error="ignore")
             self._faults |= answers
         self._fit = {worker for worker in present if self._faults.get(worker, "silent") is None}
         unfit = sorted(worker for worker in present if self._faults.get(worker))
