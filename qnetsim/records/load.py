@@ -21,7 +21,7 @@ from qnetsim.records.record import Record, Stored, identity
 from qnetsim.records.run import Run
 from qnetsim.records.save import RUN_FILES
 from qnetsim.records.settings import Settings
-from qnetsim.records.totals import TOTALS
+from qnetsim.records.totals import OF_DEMANDS, TOTALS
 from qnetsim.records.trials import blank_measures, with_times
 from qnetsim.scenario.file import digest, load_scenario
 from qnetsim.scenario.model import Scenario
@@ -58,6 +58,7 @@ def load_run(
         stored_totals: dict[str, Any] = {
             key: _totals(summary[key]) for key in ("totals", "baseline_totals") if key in summary
         }
+        stored_totals["kind_totals"] = _kind_totals(summary)
     for kind, given, used in (
         ("policy", policy, settings.custom_policy),
         ("scheduler", scheduler, settings.custom_scheduler),
@@ -138,6 +139,14 @@ def _totals(stored: Any) -> dict[str, Any]:
     _check_types(stored, figures | {"busiest_node": str | None})
     _check_types(stored, {key: figures[key] for key in figures if not key.startswith(_LATER_TOTALS)}, required=True)
     return dict(stored)
+
+
+def _kind_totals(summary: Mapping[str, Any]) -> dict[str, Any]:
+    _check_types(summary, {"kind_totals": dict[str, dict[str, Any]]})
+    figures = _figure_types([key + suffix for key in OF_DEMANDS for suffix in ("", "_ci")])
+    for stored in (kinds := summary.get("kind_totals", {})).values():
+        _check_types(stored, figures | {"demands": int}, required=True)
+    return kinds
 
 
 def _trials(path: Path, plan: Plan, settings: Settings) -> pd.DataFrame:

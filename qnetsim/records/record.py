@@ -103,8 +103,16 @@ class Record:
             return dict.fromkeys(self.totals) | stored
         return arqon_totals(self.plan, self.settings, self.workers) or dict.fromkeys(self.totals)
 
+    @cached_property
+    def kind_totals(self) -> dict[str, dict[str, Any]]:
+        """A folder's scenario has its demands written out, so only its summary knows their kinds."""
+        if self.stored:
+            return self.stored.totals.get("kind_totals", {})
+        return self.measured().by_kind(self.plan.scenario.workload)
+
     def summary(self) -> dict[str, Any]:
         figures = {"sessions": self.sessions, "totals": self.totals, "baseline_totals": self.baseline_totals}
+        figures["kind_totals"] = self.kind_totals
         return {"format": FORMAT, "version": __version__, **vars(self.settings), **figures}
 
     @property

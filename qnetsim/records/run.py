@@ -57,6 +57,11 @@ class Run(Displayed):
         """The same for Arqon's timetable, which admits what it can serve in time; None where that is not known."""
         return self._record.baseline_totals
 
+    @property
+    def kind_totals(self) -> dict[str, dict[str, Any]]:
+        """For each kind of a workload's demands, by its name: their number, and the totals that are about demands."""
+        return self._record.kind_totals
+
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim run --json`` prints."""
         return self._record.summary()

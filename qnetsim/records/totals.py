@@ -2,21 +2,29 @@
 
 Each is the mean of one number per trial over the mean of another. That gives each figure its interval,
 and the difference of two runs a paired one.
+
+A warm-up leaves its demands out of the figures about demands. Those about the network cover the whole run: the table of
+trials cannot say how much of a demand's work fell after the warm-up, and without it a busy network would look idle.
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from qnetsim.errors import InputError
 from qnetsim.planning.resources import users
 from qnetsim.planning.totals import Loads, node_seconds, reserved_at_ends, shares_of
 from qnetsim.records.independence import independent_together
 from qnetsim.records.intervals import Interval, Samples, ratio_interval, share_interval
 from qnetsim.records.trials import listed
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.session import Session
+from qnetsim.scenario.units import format_time
+from qnetsim.scenario.workload import Workload
 from qnetsim.simulation.job import Job
 
 # Each has an interval. The totals also name the ``busiest_node``.
@@ -32,7 +40,17 @@ TOTALS = (
     "p95_response_time",
     "busiest_node_load",
 )
+OF_DEMANDS = ("admitted_share", "completed_share", "late_share", "mean_wait", "mean_response_time", "p95_response_time")
 _SHARES_OF_TIME = ("utilisation", "busiest_node_load")
+
+
+def counted(scenario: Scenario) -> list[Session]:
+    """The demands that arrive after the warm-up."""
+    warm_up = scenario.simulation.warm_up or 0.0
+    if not (demands := [session for session in scenario.sessions if session.arrival >= warm_up]):
+        last = format_time(max(session.arrival for session in scenario.sessions))
+        raise InputError(f"warm_up: {format_time(warm_up)} leaves out every demand, as the last arrives at {last}")
+    return demands
 
 
 class Ratio(NamedTuple):
@@ -74,31 +92,47 @@ class Measured:
     def _column(self, key: str) -> Samples:
         return self._rows[key].to_numpy(float).reshape(self._trials, len(self._job.sessions))
 
+    def _places(self, demands: Sequence[Session]) -> list[int]:
+        """The columns of those that were simulated."""
+        names = {session.name for session in demands}
+        return [column for column, spec in enumerate(self._job.sessions) if spec.name in names]
+
     @cached_property
     def ratios(self) -> dict[str, Ratio]:
         """Each of the ``TOTALS`` by trial."""
-        specs, held = self._job.sessions, self._column("link_time")
-        arrivals = np.array([spec.session.arrival for spec in specs])
-        responses = self._column("finish_time") - arrivals
-        demands = np.full(self._trials, float(len(self._scenario.sessions)))
-        admitted, completed = (self._column(key).sum(axis=1) for key in ("admitted", "completed"))
-        means, on_resources = held.mean(axis=0), users([spec.resources for spec in specs]).values()
+        held = self._column("link_time")
+        means, on_resources = held.mean(axis=0), users([spec.resources for spec in self._job.sessions]).values()
         on_busiest = max(on_resources, key=lambda columns: means[columns].sum(), default=[])
         node = self._busiest_node
-        figures = {
-            "admitted_share": Ratio(admitted, demands),
-            "completed_share": Ratio(completed, demands),
-            "mean_wait": _mean(self._column("start_time") - arrivals),
-            "mean_response_time": _mean(responses),
+        figures = self._of_demands(counted(self._scenario)) | {
             "last_finish": Ratio(self._last, self._served),
             "throughput": Ratio(self._column("packets").sum(axis=1), (self._last - self._first) * self._served),
             "utilisation": Ratio(held[:, on_busiest].sum(axis=1), self._span),
-            "late_share": Ratio(admitted - completed, admitted),
-            "p95_response_time": _quantile(responses, 0.95),
             "busiest_node_load": Ratio(self._busy[node] if node else 0 * self._span, self._span),
         }
-        independent = independent_together(self._job, self._column("session_time"))
-        return {key: ratio._replace(independent=ratio.independent or independent) for key, ratio in figures.items()}
+        return {key: self._with_worth(figures[key]) for key in TOTALS}
+
+    def _of_demands(self, demands: Sequence[Session]) -> dict[str, Ratio]:
+        places = self._places(demands)
+        arrivals = np.array([self._job.sessions[place].session.arrival for place in places])
+        waits, responses = (self._column(key)[:, places] - arrivals for key in ("start_time", "finish_time"))
+        admitted, completed = (self._column(key)[:, places].sum(axis=1) for key in ("admitted", "completed"))
+        offered = np.full(self._trials, float(len(demands)))
+        return {
+            "admitted_share": Ratio(admitted, offered),
+            "completed_share": Ratio(completed, offered),
+            "late_share": Ratio(admitted - completed, admitted),
+            "mean_wait": _mean(waits),
+            "mean_response_time": _mean(responses),
+            "p95_response_time": _quantile(responses, 0.95),
+        }
+
+    @cached_property
+    def _independent(self) -> int:
+        return independent_together(self._job, self._column("session_time"))
+
+    def _with_worth(self, ratio: Ratio) -> Ratio:
+        return ratio._replace(independent=ratio.independent or self._independent)
 
     @cached_property
     def _busy(self) -> dict[str, Samples]:
@@ -123,21 +157,34 @@ class Measured:
 
     def totals(self) -> dict[str, Any]:
         """Each figure and its 95% interval, which is None for one that the plan fixes."""
-        found: dict[str, Any] = {}
-        for key, ratio in self.ratios.items():
-            found[key], found[f"{key}_ci"] = ratio.value, listed(self._interval(key, ratio))
-        return found | {"busiest_node": self._busiest_node}
+        return self._figures(self.ratios, counted(self._scenario)) | {"busiest_node": self._busiest_node}
 
-    def _interval(self, key: str, ratio: Ratio) -> Interval | None:
+    def by_kind(self, workload: Workload | None) -> dict[str, dict[str, Any]]:
+        """For each kind of demand, the number of its ``demands`` and the totals ``OF_DEMANDS``."""
+        kinds = workload.by_kind(counted(self._scenario)) if workload else {}
+        return {
+            kind: {"demands": len(demands)} | self._figures(self._of_demands(demands), demands)
+            for kind, demands in kinds.items()
+        }
+
+    def _figures(self, ratios: dict[str, Ratio], demands: Sequence[Session]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        simulated = len(self._places(demands))
+        for key, ratio in ratios.items():
+            found[key] = ratio.value
+            found[f"{key}_ci"] = listed(self._interval(key, self._with_worth(ratio), simulated))
+        return found
+
+    def _interval(self, key: str, ratio: Ratio, simulated: int) -> Interval | None:
         if ratio.value is None:
             return None
         if key == "late_share":
             return share_interval(ratio.value + ratio.influence, independent=ratio.independent)
         if key == "completed_share" or (key == "admitted_share" and not self._job.follows_plan):
-            if not (most := len(self._job.sessions)):  # the other demands never had a chance
+            if not simulated:  # the other demands never had a chance
                 return None
-            low, high = share_interval(ratio.top / most, independent=ratio.independent)
-            return float(low * most / ratio.bottom[0]), float(high * most / ratio.bottom[0])
+            low, high = share_interval(ratio.top / simulated, independent=ratio.independent)
+            return float(low * simulated / ratio.bottom[0]), float(high * simulated / ratio.bottom[0])
         found = None if ratio.steady else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
         return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES_OF_TIME else found[1])
 

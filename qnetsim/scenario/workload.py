@@ -81,6 +81,17 @@ class Workload(Table):
             sessions.append(session.replace(**keys))
         return sessions
 
+    def by_kind(self, sessions: Sequence[Session]) -> dict[str, list[Session]]:
+        """These sessions under the name of their kind. Kinds of one name count as one."""
+        names = dict.fromkeys(kind.session.name for kind in self.kinds)
+        return {name: [session for session in sessions if kind_of(session) == name] for name in names}
+
+
+def kind_of(session: Session) -> str | None:
+    """A drawn session is named after its kind, and numbered."""
+    kind, _, number = session.name.rpartition("-")
+    return kind if number.isdigit() else None
+
 
 def _kind(row: object, place: str, problems: list[str]) -> Kind | None:
     if isinstance(row, Kind):

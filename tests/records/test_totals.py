@@ -116,3 +116,28 @@ def test_the_busiest_node_counts_its_locc_and_agrees_with_the_trace():
     assert plan.totals["busiest_node_load"] == pytest.approx(80 * 0.5 / plan.totals["last_end"])
     assert run.totals["busiest_node_load"] == pytest.approx(min(busy / run.totals["last_finish"], 1))
     assert record_of(run).loads.nodes["hub"] == pytest.approx(run.totals["utilisation"])
+
+
+def test_kinds_and_a_warm_up_count_their_own_demands_and_are_saved():
+    kinds = [EXPONENTIAL | {"name": name, "expires_after": 25, "service_error": 0.4} for name in ("a", "a-b")]
+    scenario = qn.Scenario(workload={"demands": 12, "interarrival": 2, "kinds": kinds}, schedule={"scheduler": "live"})
+    arrivals = {session.name: session.arrival for session in scenario.sessions}
+    whole, run = (
+        qn.simulate(qn.plan(scenario.replace(simulation={"warm_up": time})), trials=6)
+        for time in (None, scenario.sessions[4].arrival)
+    )
+    late = list(arrivals)[4:]
+    groups = [(run.totals, late)]
+    groups += [(run.kind_totals[kind], [n for n in late if n.rpartition("-")[0] == kind]) for kind in ("a", "a-b")]
+    for totals, names in groups:
+        rows = run.trials[run.trials.session.isin(names)]
+        responses = (rows.finish_time - rows.session.map(arrivals)).dropna()
+        assert totals["completed_share"] == pytest.approx(len(responses) / (6 * len(names)))
+        assert totals["admitted_share"] == pytest.approx(rows.admitted.sum() / (6 * len(names)))
+        assert totals["p95_response_time"] == pytest.approx(responses.quantile(0.95))
+    assert run.totals["mean_response_time"] != whole.totals["mean_response_time"]
+    assert run.totals["utilisation"] == whole.totals["utilisation"]
+    stored = qn.load_run(run.save("run"))
+    assert (stored.kind_totals, stored.totals) == (run.kind_totals, run.totals)
+    with pytest.raises(qn.InputError, match="leaves out every demand"):
+        qn.simulate(qn.plan(scenario.replace(simulation={"warm_up": "1 d"})), trials=1).to_dict()
