@@ -1,10 +1,5 @@
-"""How do the share of demands completed and the response time move with load, under five schedulers?
+"""How do the share of demands completed and the response time move with load, under each scheduler?"""
 
-The demands are those of the `traffic` example. At load 1 they arrive as fast as Arqon's baseline can
-serve them. Each cell is the mean over several workloads, with its standard error.
-"""
-
-import argparse
 import sys
 from pathlib import Path
 
@@ -13,47 +8,23 @@ import pandas as pd
 
 import qnetsim as qn
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "scenarios"))
-from arqon_intervals import Intervals
-from earliest_deadline import EarliestDeadline
+loads, demands, seeds = ([1, 6], 3, 2) if "--quick" in sys.argv else ([0.5, 1, 2, 3, 4, 6, 8], 150, 4)
+folder = Path(__file__).parents[1] / "scenarios"
+own = [f"{folder}/arqon_intervals.py:Intervals", f"{folder}/earliest_deadline.py:EarliestDeadline"]
+grid, metrics = (
+    {"load": loads, "demands": demands, "workload.seed": range(seeds)},
+    ["completed_share", "mean_response_time"],
+)
+options = {"average": "workload.seed", "metric": metrics, "trials": 2, "workers": 1 if "--quick" in sys.argv else None}
 
-parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--quick", action="store_true", help="tiny sizes, to show that the script runs")
-parser.add_argument("--out", type=Path, default=Path("results/under_load.png"))
-options = parser.parse_args()
-LOADS, DEMANDS, WORKLOADS, TRIALS = ((1, 6), 4, 2, 1) if options.quick else ((0.5, 1, 2, 3, 4, 6, 8), 150, 4, 2)
+traffic = qn.example("traffic")
+arqon = qn.sweep(traffic.replace(schedule={"strategy": "conservative"}), grid, **options).assign(scheduler="baseline")
+ours = qn.sweep(traffic, {"scheduler": ["timetable", "on_demand", "live", *own]} | grid, **options)
+table = pd.concat([arqon, ours])[ours.columns]
 
-
-def runs(scenario):
-    on_demand = qn.plan(scenario)
-    yield "baseline", qn.plan(scenario, scheduler="timetable", strategy="conservative"), None
-    yield "timetable", qn.plan(scenario, scheduler="timetable"), None
-    yield "on demand", on_demand, None
-    yield "earliest deadline", on_demand, EarliestDeadline()
-    yield "intervals", on_demand, Intervals()
-
-
-example = qn.example("traffic")
-kinds = example.workload.kinds
-alone = [qn.plan(qn.Scenario(sessions=[kind.session])).admitted[0].baseline.service_time for kind in kinds]
-service_time = sum(kind.weight * time for kind, time in zip(kinds, alone, strict=True)) / sum(k.weight for k in kinds)
-
-rows = []
-for load in LOADS:
-    for seed in range(WORKLOADS):
-        workload = example.workload.replace(demands=DEMANDS, interarrival=service_time / load, seed=seed)
-        for name, plan, scheduler in runs(example.replace(workload=workload)):
-            totals = qn.simulate(plan, trials=TRIALS, seed=seed, scheduler=scheduler, trace=0).totals
-            rows.append((name, load, 100 * totals["completed_share"], totals["mean_response_time"] / 60))
-
-figures = ["completed [%]", "response time of those completed [min]"]
-cells = pd.DataFrame(rows, columns=["scheduler", "load", *figures]).groupby(["scheduler", "load"], sort=False)
-figure, axes = plt.subplots(1, 2, figsize=(11, 4.2), layout="constrained")
-for title, ax in zip(figures, axes, strict=True):
-    mean, error = (values.unstack("scheduler", sort=False) for values in (cells[title].mean(), cells[title].sem()))
-    print(f"{title}\n{(mean.map('{:.1f}'.format) + error.map(' ± {:.1f}'.format)).T.to_string()}\n")
-    mean.plot(ax=ax, yerr=error, marker="o", ylabel=title, ylim=(0, None), legend=False)
-figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
-options.out.parent.mkdir(parents=True, exist_ok=True)
-figure.savefig(options.out, dpi=130)
-print(f"Wrote {options.out}")
+figure, axes = plt.subplots(1, 2, figsize=(11, 4.6), layout="constrained")
+for metric, ax in zip(metrics, axes, strict=True):
+    print(table.pivot_table(metric, "scheduler", "load", sort=False).round(2))
+    qn.plot_sweep(table, metric, ax=ax)
+Path("results").mkdir(exist_ok=True)
+figure.savefig("results/under_load.png", dpi=130)

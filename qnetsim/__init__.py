@@ -36,6 +36,7 @@ _NAMES_BY_MODULE = {
     "studies.monte_carlo": "sample_violation_table",
     "studies.reproduce": "Reproduction",
     "studies.simulate": "simulate",
+    "studies.solve": "Solution solve",
     "studies.sweep": "sweep",
     "studies.validate": "Check Validation validate",
     "views.plots.comparison": "plot_comparison",
@@ -91,6 +92,8 @@ if TYPE_CHECKING:
     from qnetsim.studies.monte_carlo import sample_violation_table as sample_violation_table
     from qnetsim.studies.reproduce import Reproduction as Reproduction
     from qnetsim.studies.simulate import simulate as simulate
+    from qnetsim.studies.solve import Solution as Solution
+    from qnetsim.studies.solve import solve as solve
     from qnetsim.studies.sweep import sweep as sweep
     from qnetsim.studies.validate import Check as Check
     from qnetsim.studies.validate import Validation as Validation

@@ -1,6 +1,8 @@
 """A sweep folder: one small file for each finished point, and the table of the latest grid."""
 
-from collections.abc import Collection, Iterable
+import hashlib
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from qnetsim.planning.totals import TOTALS as PLAN_TOTALS
 from qnetsim.records import files
 from qnetsim.records.files import AnyPath
 from qnetsim.records.parquet import open_parquet, write_table
+from qnetsim.records.totals import OF_DEMANDS
 from qnetsim.records.totals import TOTALS as RUN_TOTALS
 from qnetsim.records.trials import EXTRAS, METRICS
 from qnetsim.version import __version__
@@ -32,29 +35,32 @@ _TYPES = {
 }
 
 
-def result_columns(*, simulated: bool) -> list[str]:
-    """The table's columns after the varied keys."""
+def result_columns(kinds: Iterable[str], *, simulated: bool) -> list[str]:
+    """The table's columns after the varied keys, for a workload with these kinds of demand."""
+    ends = ("", "_ci_low", "_ci_high")
     columns = ["session"]
     columns += [f.name for f in fields(SessionPlan) if f.repr and f.name != "baseline"]
     columns += ["shortfall_bounds_low", "shortfall_bounds_high", "wait", "rate_tolerance", "locc_tolerance"]
     columns += [f"session_time_{percentile(share)}" for share in QUANTILES]
     columns += [f"baseline_{f.name}" for f in fields(Baseline)]
     if simulated:
-        columns += [key + suffix for key in METRICS for suffix in ("", "_ci_low", "_ci_high")]
+        columns += [key + suffix for key in METRICS for suffix in ends]
         columns += [*EXTRAS, "independent_trials", "admission_probability"]
-    columns += [TOTALS + key for key in PLAN_TOTALS]
+    totals, of_kind = ["admitted_share"], ["admitted_share"]
     if simulated:
-        columns += [TOTALS + key + suffix for key in RUN_TOTALS for suffix in ("", "_ci_low", "_ci_high")]
+        totals, of_kind = ([key + suffix for key in keys for suffix in ends] for keys in (RUN_TOTALS, OF_DEMANDS))
+    columns += [TOTALS + key for key in (*PLAN_TOTALS, *totals)]
+    columns += [f"{TOTALS}{kind}.{key}" for kind in kinds for key in of_kind]
     return [*dict.fromkeys(columns), "warning", "point"]
 
 
-def metric_columns(*, simulated: bool) -> list[str]:
-    return [column for column in result_columns(simulated=simulated) if column not in _TEXT]
+def metric_columns(kinds: Iterable[str], *, simulated: bool) -> list[str]:
+    return [column for column in result_columns(kinds, simulated=simulated) if column not in _TEXT]
 
 
-def tidy_table(rows: Rows, varied: Iterable[str], *, simulated: bool) -> pa.Table:
+def tidy_table(rows: Rows, varied: Iterable[str], results: Iterable[str]) -> pa.Table:
     columns = {key: _one_type([row.get(key) for row in rows]) for key in varied}
-    for key in result_columns(simulated=simulated):
+    for key in results:
         if key not in columns:
             columns[key] = pa.array([row.get(key) for row in rows], _TYPES.get(key, pa.float64()))
     return pa.table(columns)
@@ -73,15 +79,20 @@ def load_sweep(folder: AnyPath) -> pd.DataFrame:
         return file.read().to_pandas()
 
 
+def _places(keys: Iterable[str]) -> Counter[tuple[str, str]]:
+    """The points without the hash of any user's code, which follows a hyphen. An edited scheduler keeps its place."""
+    return Counter(key.partition("-")[:2] for key in keys)
+
+
 class SweepFolder:
     """Opens or starts a folder for a grid with these point keys."""
 
     def __init__(self, folder: Path, keys: Collection[str], *, force: bool) -> None:
         self._table, self._points = folder / TABLE, folder / "points"
         files.check_folder(folder, [TABLE], force=force or self._points.is_dir() or self._table.exists())
-        if self._table.exists() and not force and (dropped := self._listed() - set(keys)):
+        if self._table.exists() and not force and (dropped := (_places(self._listed()) - _places(keys)).total()):
             raise InputError(
-                f"{self._table}: holds {len(dropped)} points that this grid lacks; choose another folder, "
+                f"{self._table}: holds {dropped} points that this grid lacks; choose another folder, "
                 "or replace the table with --force (force=True), which keeps the finished points"
             )
         with files.writing(folder):
@@ -103,13 +114,36 @@ class SweepFolder:
         return stored.get("rows") if stored.get("version") == __version__ else None
 
     def keep(self, key: str, rows: Rows) -> None:
-        path = self._points / f"{key}.json"
-        with files.writing(path):
-            if path.exists() and not files.is_ours(path):  # damaged past recognition
-                path.unlink()
-        with files.whole_file(path, force=True) as scratch:
-            files.write_json(scratch, {"rows": rows})
+        _replace_json(self._points / f"{key}.json", {"rows": rows})
 
     def publish(self, table: pa.Table, seed: int) -> None:
         with files.whole_file(self._table, force=True) as scratch:
             write_table(scratch, table, seed=seed)
+
+
+class Exports:
+    """What one ``command`` wrote beside its sweep folder. The same command may write it again, unless it was edited."""
+
+    def __init__(self, folder: Path, command: str) -> None:
+        self._list, self._command = folder / "points" / "exports.json", command
+
+    def _mark(self, path: Path) -> str:
+        return hashlib.sha256(ascii(self._command).encode() + path.read_bytes()).hexdigest()
+
+    def wrote(self, path: Path) -> bool:
+        try:
+            return self._mark(path) in files.read_json(self._list)["marks"]
+        except (OSError, KeyError, TypeError, files.DamagedFile):
+            return False
+
+    def keep(self, paths: Sequence[Path]) -> None:
+        if paths:
+            _replace_json(self._list, {"marks": list(map(self._mark, paths))})
+
+
+def _replace_json(path: Path, data: dict[str, Any]) -> None:
+    with files.writing(path):
+        if path.exists() and not files.is_ours(path):  # damaged past recognition
+            path.unlink()
+    with files.whole_file(path, force=True) as scratch:
+        files.write_json(scratch, data)

@@ -3,7 +3,9 @@
 import itertools
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,15 +13,20 @@ import numpy as np
 
 from qnetsim import limits
 from qnetsim.errors import InputError, suggest
-from qnetsim.scenario import fields
+from qnetsim.scenario import fields, units
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
-from qnetsim.scenario.network import Network
+from qnetsim.scenario.network import Link, Network
+from qnetsim.scenario.nodes import Node
 from qnetsim.scenario.rates import has_error_bar, split_error_bar
 from qnetsim.scenario.session import Session
-from qnetsim.scenario.settings import Schedule, Simulation
+from qnetsim.scenario.settings import Schedule, Simulation, names_code
 from qnetsim.scenario.table import Table, entries
 from qnetsim.scenario.workload import KIND_KEYS, Workload
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.own.identity import Identity
+from qnetsim.simulation.own.loading import as_scheduler, label_of
+from qnetsim.studies.offered_load import interarrival_at
 
 
 def _readers(table: type[Table], *fixed: str) -> dict[str, Callable[[object], Any]]:
@@ -32,28 +39,39 @@ _KEYS = {
     "schedule": _readers(Schedule),
     "simulation": _readers(Simulation),
     "network": _readers(Network, "nodes", "links") | {"topology": str},
-    "workload": _readers(Workload, "nodes", "kinds"),
+    "workload": _readers(Workload, "nodes", "kinds")
+    | {"load": partial(fields.argument, "load", read=fields.magnitude(units.PLAIN))},
     "kind": _readers(Session, "name", "nodes", "route", "arrival", "expiry")
     | {key: partial(fields.argument, key, read=read) for key, read in KIND_KEYS.items()},
+    "link": _readers(Link, "nodes"),
+    "node": _readers(Node, "id", "name"),
 }
+_PART_OF = {"kind": "workload", "link": "network", "node": "network"}
 _RANGE = re.compile(r"(?P<low>[^:]+?)\.\.(?P<high>[^:]+):(?P<count>[^:]+)(?::\s*(?P<scale>\w+)\s*)?")
 _ITEM = re.compile(r"\s*\[[^\]]*\]\s*(?=,|$)|[^,]+")
 
 
 class Target(NamedTuple):
-    """A key of a table. ``owner`` names the one session or kind of demand that is meant, if not all."""
+    """A key of a table. ``owner`` is the one session, kind of demand, node or link that is meant, if not all."""
 
     table: str
     key: str
-    owner: str | None = None
+    owner: str | tuple[str, str] | None = None
 
     @property
     def column(self) -> str:
-        if self.owner:
-            return f"{self.owner}.{self.key}"
+        owner = "-".join(self.owner) if isinstance(self.owner, tuple) else self.owner
+        if self.table in ("link", "node"):
+            return ".".join(filter(None, [self.table, owner, self.key]))
+        if owner:
+            return f"{owner}.{self.key}"
         if self.table == next(table for table in _KEYS if self.key in _KEYS[table]):
             return self.key
-        return f"{'workload' if self.table == 'kind' else self.table}.{self.key}"
+        return f"{_PART_OF.get(self.table, self.table)}.{self.key}"
+
+
+SCHEDULER, SEED = Target("schedule", "scheduler"), Target("simulation", "seed")
+LOAD, INTERARRIVAL = Target("workload", "load"), Target("workload", "interarrival")
 
 
 class Named(NamedTuple):
@@ -63,58 +81,124 @@ class Named(NamedTuple):
     content: Network | LinkLog
 
 
+@dataclass(frozen=True)
+class Own:
+    """A scheduler of the user's own, with what the table calls it and the hash of its code and parameters."""
+
+    label: str
+    digest: str
+    scheduler: Scheduler = field(compare=False)
+
+
 Changes = dict[Target, Any]
 
 
 def cell(value: Any) -> Any:
     """A key's value as the table shows it."""
-    if isinstance(value, Named):
+    if isinstance(value, Named | Own):
         return value.label
     return str(list(value)) if isinstance(value, tuple) else value
 
 
 def find_target(scenario: Scenario, spelling: str) -> Target:
     prefix, _, name = (part.strip() for part in spelling.rpartition("."))
-    absent = [table for table in ("network", "workload") if not getattr(scenario, table)]
-    tables = [table for table in _KEYS if table.replace("kind", "workload") not in absent]
-    kinds = {kind.session.name for kind in scenario.workload.kinds} if scenario.workload else set()
-    owner = None
-    is_session = any(prefix == session.name for session in scenario.sessions)
-    if not is_session and prefix in kinds:
-        tables, owner = ["kind"], prefix
-    elif not is_session and fields.word(prefix) in _KEYS:
-        tables = [table for table in tables if fields.word(prefix) in (table, table.replace("kind", "workload"))]
-    elif prefix:
-        tables, owner = ["session"], scenario[fields.name(prefix.removeprefix("session."))].name
-    known: dict[str, str] = {}
-    for table in tables:
-        known |= {key: table for key in _KEYS[table] if key not in known}
-    if (key := fields.word(name)) in known:
-        return Target(known[key], key, owner)
-    needed = [
-        t for t in absent if key in _KEYS[t] or fields.word(prefix) == t or (t == "workload" and key in KIND_KEYS)
-    ]
-    hint = f"the scenario has no [{needed[0]}] table" if needed else suggest(name, known)
+    key, known, absent = fields.word(name), list[str](), list[str]()
+    for table, owner in _meanings(scenario, prefix):
+        home = _PART_OF.get(table, table)
+        if home in ("network", "workload") and not getattr(scenario, home):
+            absent += [home] * (key in _KEYS[table] or bool(prefix))
+        elif key in _KEYS[table]:
+            return Target(table, key, owner)
+        else:
+            known += _KEYS[table]
+    hint = f"the scenario has no [{absent[0]}] table" if absent else suggest(name, known)
     raise InputError(f"{spelling!r} is not a key that can be varied; {hint}")
 
 
+def _meanings(scenario: Scenario, prefix: str) -> list[tuple[str, Any]]:
+    """Each table and owner that what stands before a key may mean, the likeliest first."""
+    if not prefix:
+        return [(table, None) for table in _KEYS]
+    kinds = scenario.workload.kinds if scenario.workload else ()
+    found: list[tuple[str, Any]] = [("session", prefix) for session in scenario.sessions if session.name == prefix]
+    found += [("kind", prefix) for kind in kinds if kind.session.name == prefix]
+    found += [(table, None) for table in _KEYS if fields.word(prefix) == table]
+    found += [("kind", None)] * (fields.word(prefix) == "workload")
+    first, _, rest = prefix.partition(".")
+    if (table := fields.word(first)) in ("link", "node") and rest and not found:
+        if not (network := scenario.network):
+            return [(table, None)]
+        return [(table, network.names.find(rest) if table == "node" else _link(network, rest))]
+    if network := scenario.network:
+        with suppress(InputError):
+            found.append(("node", network.names.find(prefix)))
+        with suppress(InputError):
+            found.append(("link", _link(network, prefix)))
+    return found or [("session", scenario[fields.name(prefix.removeprefix("session."))].name)]
+
+
+def _link(network: Network, text: str) -> tuple[str, str]:
+    """The nodes of the link in "a-b". Their names may hold hyphens too."""
+
+    def readings() -> Iterator[set[str]]:
+        for dash in re.finditer(r"\s*[-–]\s*", text):
+            with suppress(InputError):
+                yield {network.names.find(text[: dash.start()]), network.names.find(text[dash.end() :])}
+
+    pairs = list(readings())
+    found = {frozenset(link.nodes): link.nodes for link in network.links if set(link.nodes) in pairs}
+    if len(found) > 1:
+        raise InputError(f"{text!r} is ambiguous: it names {len(found)} links; write a node as NAME#ID")
+    if not found:
+        raise InputError(f"there is no link {text!r}; {suggest(text, ('-'.join(k.nodes) for k in network.links))}")
+    return next(iter(found.values()))
+
+
 def read_values(scenario: Scenario, target: Target, given: object) -> list[Changes]:
-    """What each of the given values changes, in base units. A rate with an error bar changes two keys."""
+    """What each of the given values changes, in base units. A load, or a rate with an error bar, changes two keys."""
     if target.key in ("topology", "link_log"):
-        values = [{target: named} for named in _sources(scenario, target.key, given)]
+        values: list[Changes] = [{target: named} for named in _sources(scenario, target.key, given)]
+    elif target == SCHEDULER:
+        values = [{target: scheduler} for scheduler in _schedulers(given)]
     else:
         read = _KEYS[target.table][target.key]
-        values = [_change(target, item, read) for item in _items(target.key, given, read)]
+        values = [_change(scenario, target, item, read) for item in _items(target.key, given, read)]
     if not values:
         raise InputError(f"{target.key}: has no values")
     return values
 
 
-def _change(target: Target, item: object, read: Callable[[object], Any]) -> Changes:
-    if target.key == "rate" and has_error_bar(item):
+def _change(scenario: Scenario, target: Target, item: object, read: Callable[[object], Any]) -> Changes:
+    if target.key == "rate" and target.table != "link" and has_error_bar(item):
         rate, uncertainty = fields.argument("rate", item, lambda text: split_error_bar(str(text)))
         return {target: rate, target._replace(key="rate_uncertainty"): uncertainty}
+    if target == LOAD:
+        return {LOAD: read(item), INTERARRIVAL: interarrival_at(scenario, read(item))}
     return {target: read(item)}
+
+
+def _listed(given: object) -> list[Any]:
+    return [name.strip() for name in given.split(",") if name.strip()] if isinstance(given, str) else entries(given)
+
+
+def _schedulers(given: object) -> list[str | Own]:
+    """Built-in ones by name, and the user's own. Those that share a label go by their file, or else are numbered."""
+    items, found = _listed(given), list[str | Own]()
+    for item in items:
+        if isinstance(item, str) and not names_code(item):
+            found.append(Schedule.read("scheduler", item))
+        elif (scheduler := as_scheduler(item)) is not None:
+            found.append(Own(label_of(scheduler), Identity(scheduler).digest, scheduler))
+        else:
+            raise InputError("scheduler: expected a name, or a scheduler of your own, not None")
+
+    def apart(value: str | Own) -> str | Own:
+        if isinstance(value, str) or all(cell(other) != value.label for other in found if other != value):
+            return value
+        first = items[place := found.index(value)]
+        return Own(first if isinstance(first, str) else f"{value.label} ({place + 1})", value.digest, value.scheduler)
+
+    return list(map(apart, found))
 
 
 def _items(key: str, given: object, read: Callable[[object], Any]) -> list[Any]:
@@ -149,9 +233,7 @@ def _spread(text: str, read: Any, key: str) -> list[Any]:
 
 def _sources(scenario: Scenario, key: str, given: object) -> list[Named]:
     """Topologies or logs, read here and now: a bad file stops the sweep early, and workers need none."""
-    if isinstance(given, str):
-        given = [name.strip() for name in given.split(",") if name.strip()]
-    items = [given] if hasattr(given, "edges") else entries(given)
+    items = [given] if hasattr(given, "edges") else _listed(given)
     found: dict[str, Named] = {}
     named = []
     for number, item in enumerate(items, start=1):

@@ -70,7 +70,10 @@ def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comp
         rows.append(about | {"paired": paired if rows else None, "totals": run.totals, "difference": difference})
     others = [name for name, run in zip(names, loaded, strict=True) if _demands(run) != _demands(loaded[0])]
     note = f"{', '.join(map(repr, others))} did not get the same demands as {names[0]!r}"
-    return Comparison(tuple(rows), (note,) if others else ())
+    notes = [note] * bool(others)
+    if len({run.scenario.simulation.warm_up or 0.0 for run in loaded}) > 1:
+        notes.append("the runs' warm-ups differ, so their totals count different demands")
+    return Comparison(tuple(rows), tuple(notes))
 
 
 def _name(run: Run | AnyPath) -> str:

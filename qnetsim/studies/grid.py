@@ -1,25 +1,26 @@
-"""The grid of a sweep: its points, the scenario at each, and each one's identity."""
+"""The grid of a sweep: its axes, its points, and the check that each key has an effect."""
 
-import hashlib
 import itertools
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from qnetsim import limits
 from qnetsim.errors import InputError
-from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import traits
 from qnetsim.scenario.table import Table
-from qnetsim.scenario.workload import Kind
-from qnetsim.studies.axes import Changes, Named, Target, find_target, read_values
+from qnetsim.studies.axes import LOAD, Changes, Named, Target, find_target, read_values
+from qnetsim.studies.changes import apply, content_of, own_scheduler
 
 # The steps along one direction of the grid. Each changes one key, or several that vary together.
 Axis = list[Changes]
+
+# These keys of a network, a link or a node act only through each link's rate and fidelity. Any other acts by itself.
+_INDIRECT = {"link_rate", "source_rate", "attenuation", "link_fidelity", "depolarization", "rate_uncertainty"}
+_INDIRECT |= {"length", "rate", "fidelity", "longitude", "latitude", "nodes", "links"}
 
 
 def read_grid(scenario: Scenario, vary: Iterable[tuple[str, object]], together: object = None) -> list[Axis]:
@@ -97,6 +98,7 @@ def check_effect(scenario: Scenario, grid: Sequence[Axis], *, simulated: bool) -
     values = {t: list(dict.fromkeys(s[t] for axis in grid for s in axis if t in s)) for t in targets(grid)}
     switches = [[{t: value} for value in values[t]] for t in values if t.key in ("strategy", "scheduler")]
     corners += [corners[0] | switched for switched in points(switches) if switched]
+    values.pop(LOAD, None)  # its interarrival is tried
     for target, own in values.items():
         tried = []
         for corner in corners:
@@ -115,7 +117,7 @@ def _why_idle(target: Target, simulated: bool) -> str:
     if not simulated and (target.table == "simulation" or target.key == "actual_min_separation"):
         return "nothing is simulated"
     return {
-        "control_delay": "a timetable has none",
+        "control_delay": 'a timetable has none; try scheduler = "on_demand"',
         "objective": 'only strategy = "guaranteed" has one',
         "weight": "the same kinds are drawn either way",
     }.get(target.key, "other keys of the scenario override it")
@@ -128,111 +130,27 @@ def _in_effect(scenario: Scenario, changes: Changes, simulated: bool) -> Any:
         sessions = [_session_in_effect(point, session, simulated) for session in point.sessions]
     except InputError as error:
         return error
-    network, schedule = point.network, _content(point.schedule)
-    links = network and (
-        network.swap_probability,
-        [(network.rate_of(k), network.fidelity_of(k)) for k in network.links],
-    )
-    if traits(point.schedule).reserves:
+    schedule, own = content_of(point.schedule), own_scheduler(changes)
+    if traits(point.schedule).reserves and not own:
         schedule.pop("control_delay", None)
     if point.schedule.strategy != "guaranteed":
         schedule.pop("objective", None)
-    return sessions, links, schedule, simulated and point.simulation
+    simulation = point.simulation if simulated else point.simulation.warm_up
+    return sessions, point.network and _network_in_effect(point.network), schedule, own, simulation
+
+
+def _network_in_effect(network: Network) -> list[Any]:
+    def direct(table: Table) -> list[Any]:
+        return [getattr(table, key) for key in type(table).model_fields if key not in _INDIRECT]
+
+    links = [(network.rate_of(link), network.fidelity_of(link), direct(link)) for link in network.links]
+    return [direct(network), links, list(map(direct, network.nodes))]
 
 
 def _session_in_effect(point: Scenario, session: Session, simulated: bool) -> dict[str, Any]:
     idle = ["hardware", "coherence_time", "locc_time", *["actual_min_separation"] * (not simulated)]
-    keys = _content(session) | dict.fromkeys(idle)
+    keys = content_of(session) | dict.fromkeys(idle)
     if point.network:
         keys["rate"] = session.own_rate
         keys.setdefault("rate_uncertainty", None if session.link_log else point.network.rate_uncertainty)
     return keys
-
-
-def apply(scenario: Scenario, changes: Changes) -> Scenario:
-    """The scenario at one point. A key for one session or kind wins over the same key for all."""
-    tables = {
-        table: getattr(scenario, table).replace(**keys)
-        for table in ("schedule", "simulation")
-        if (keys := _keys(changes, table))
-    }
-    if _keys(changes, "network"):
-        tables["network"] = network_at(scenario, changes)
-    if scenario.workload:  # the demands are drawn first, as the sessions' keys apply to them too
-        kinds = [_changed_kind(kind, changes) for kind in scenario.workload.kinds]
-        workload = scenario.workload.replace(kinds=kinds, **_keys(changes, "workload"))
-        scenario, tables = scenario.replace(workload=workload, **tables), {}
-    if any(target.table == "session" for target in changes):
-        tables["sessions"] = [_changed_session(session, changes) for session in scenario.sessions]
-    return scenario.replace(**tables) if tables else scenario
-
-
-def network_at(scenario: Scenario, changes: Changes) -> Network | None:
-    keys = _keys(changes, "network")
-    network = keys.pop("topology", scenario.network)
-    return network.replace(**keys) if keys else network
-
-
-def _keys(changes: Changes, table: str, owner: str | None = None) -> dict[str, Any]:
-    found = ((target.key, value) for target, value in changes.items() if (target.table, target.owner) == (table, owner))
-    return {key: value.content if isinstance(value, Named) else value for key, value in found}
-
-
-def _changed_session(session: Session, changes: Changes) -> Session:
-    keys = _keys(changes, "session")
-    if "-" in session.name:  # drawn sessions are named after their kind, and its keys are in place already
-        keys = {k: v for k, v in keys.items() if Target("kind", k, session.name.rpartition("-")[0]) not in changes}
-    return _replaced(session, keys | _keys(changes, "session", session.name))
-
-
-def _changed_kind(kind: Kind, changes: Changes) -> Kind:
-    keys = _keys(changes, "kind") | _keys(changes, "kind", kind.session.name)
-    own = {key: keys.pop(key) for key in Kind._fields if key in keys}
-    return kind._replace(session=_replaced(kind.session, keys), **own)
-
-
-def _replaced(session: Session, keys: dict[str, Any]) -> Session:
-    try:
-        return session.replace(**keys) if keys else session
-    except InputError as error:
-        raise error.within(f"session {session.name!r}") from None
-
-
-def session_count(scenario: Scenario, changes: Changes) -> int:
-    """How many sessions a point has, without drawing them."""
-    drawn = scenario.workload.demands if scenario.workload else 0
-    return len(scenario.sessions) - drawn + _keys(changes, "workload").get("demands", drawn)
-
-
-def session_names(scenario: Scenario, changes: Changes) -> list[str]:
-    """The sessions of a point, even of one whose keys contradict each other."""
-    drawing = {t: value for t, value in changes.items() if t.table == "workload" or t.key == "weight"}
-    try:
-        return [session.name for session in apply(scenario, drawing).sessions]
-    except InputError:
-        return [session.name for session in scenario.sessions]
-
-
-def fingerprint(scenario: Scenario, changes: Changes, *, simulated: bool) -> str:
-    """A hash of all that decides a point's result. Defaults are left out, so new keys will not change it."""
-    try:
-        point = apply(scenario, changes)
-        content = _content(point) | {"name": None}
-        content.pop("workload", None)  # its sessions are there
-        # In a network a preset's rate gives way to the route's, and the same rate given as such does not.
-        content["own_rates"] = [session.own_rate for session in point.sessions] if point.network else None
-    except InputError:
-        invalid = sorted(((t.column, _content(value)) for t, value in changes.items()), key=lambda pair: pair[0])
-        content = _content(scenario) | {"invalid": invalid}
-    if not simulated:
-        content["simulation"] = None
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:24]
-
-
-def _content(value: Any) -> Any:
-    if isinstance(value, LinkLog):
-        return value.digest
-    if isinstance(value, Table):
-        entries = ((key, getattr(value, key), field.default) for key, field in type(value).model_fields.items())
-        return {key: _content(item) for key, item, default in entries if item != default}
-    return [_content(item) for item in value] if isinstance(value, tuple) else value

@@ -5,46 +5,25 @@ from typing import Any
 
 import pandas as pd
 
-from qnetsim.errors import InputError
-from qnetsim.records.sweep_folder import TOTALS, metric_columns
-from qnetsim.scenario import fields
+from qnetsim.studies.metrics import Metric
 from qnetsim.version import FORMAT, __version__
 from qnetsim.views.inspection import plain_rows
 from qnetsim.views.plots import style
 from qnetsim.views.plots.sweep import plot_sweep, varied_keys
-
-_PER_SESSION = ("service_time_reduction", "end")
-_PER_POINT = (f"{TOTALS}mean_response_time", f"{TOTALS}mean_end")
-
-
-def check_plot(path: Path, metric: str | None, *, simulated: bool, force: bool) -> str | None:
-    """The metric's column, once it is clear that the plot can be made after the sweep."""
-    style.check_image(path, force=force)
-    if metric is None:
-        return None
-    if not simulated and fields.word(metric) in set(metric_columns(simulated=True)) - set(
-        metric_columns(simulated=False)
-    ):
-        raise InputError(
-            f"metric: {metric!r} is measured by simulation; drop --plan-only, or plot expected_speedup or the like"
-        )
-    return fields.argument("metric", metric, lambda text: fields.choose(text, metric_columns(simulated=simulated)))
+from qnetsim.views.tables.cells import Table
+from qnetsim.views.tables.sweep import average_table, sweep_table
 
 
-def default_metric(table: pd.DataFrame, *, drawn: bool) -> str:
-    """The first metric that every admitted row has. Sessions that were ``drawn`` mean little one by one."""
-    admitted = table[table.admitted]
-    candidates = _PER_POINT * drawn + _PER_SESSION
-    return next((name for name in candidates if name in table and admitted[name].notna().all()), _PER_SESSION[-1])
+def describe_sweep(table: pd.DataFrame, metric: Metric, plot: Path) -> dict[str, Any]:
+    """The sweep or its averages as JSON, after writing the plot."""
+    if "average" in table.attrs:
+        drawn = plot_sweep(table, metric.name, ax=style.new_axes(5.2, 3.9))
+    else:
+        drawn = plot_sweep(table, metric.column, session=metric.session, ax=style.new_axes(7.5, 5))
+    style.save(drawn, plot, force=True)
+    about = {"keys": varied_keys(table), "metric": metric.name if "average" in table.attrs else metric.column}
+    return {"format": FORMAT, "version": __version__, **table.attrs, **about, "rows": plain_rows(table)}
 
 
-def describe_sweep(table: pd.DataFrame, metric: str, plot: Path) -> dict[str, Any]:
-    """The sweep as JSON, after writing its plot."""
-    style.save(plot_sweep(table, metric, ax=style.new_axes(7.5, 5)), plot, force=True)
-    return {
-        "format": FORMAT,
-        "version": __version__,
-        **table.attrs,
-        "keys": varied_keys(table),
-        "rows": plain_rows(table),
-    }
+def shown_table(data: dict[str, Any], metric: Metric, most: int | None = 30) -> Table:
+    return average_table(data) if "average" in data else sweep_table(data["rows"], data["keys"], metric, most)

@@ -59,6 +59,20 @@ def add_thread_worker(cluster):
         time.sleep(0.02)
 
 
+def assert_own_code_runs(scenario, client):
+    Path("mine.py").write_text(
+        "import qnetsim as qn\n"
+        "class Bad(qn.Scheduler):\n    def decide(self, control):\n        1 / 0\n"
+        "class Good(qn.Scheduler):\n    def decide(self, control):\n"
+        "        for session in control.ready():\n            control.start_pga(session)\n"
+    )
+    vary = {"scheduler": "mine.py:Good,mine.py:Bad"}
+    table = qn.sweep(scenario, vary, trials=2, cluster=client)
+    pd.testing.assert_frame_equal(table, qn.sweep(scenario, vary, trials=2, workers=1), check_exact=True)
+    assert table.service_probability[0] == 1
+    assert "in trial 0" in table.reason[1] and "line 4, in decide: 1 / 0" in table.reason[1]
+
+
 def test_a_worker_without_qnetsim_is_named_and_left_alive(cluster, start_worker):
     unfit = start_worker("import sys; sys.modules['qnetsim'] = None")
     with pytest.raises(qn.QnetsimError, match=r"1 of 1 Dask workers .* cannot import qnetsim"):
@@ -81,6 +95,7 @@ def test_a_cluster_needs_no_files_and_gives_the_local_table_when_a_worker_is_kil
     victim = start_worker()
     with Client(cluster) as client:
         pd.testing.assert_frame_equal(qn.sweep(scenario, vary, plan_only=True, cluster=client), local, check_exact=True)
+        assert_own_code_runs(scenario, client)
         add_thread_worker(cluster)
         results = spread(time.sleep, [0.02 + n / 1e6 for n in range(40)], workers=1, cluster=client)
         first = next(results)

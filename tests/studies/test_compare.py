@@ -39,3 +39,11 @@ def test_unlike_demands_are_pointed_out_and_bad_arguments_named():
     for wrong, cause in (([first], "at least two"), ("run", "a list"), ([first, first.plan], "not Plan")):
         with pytest.raises(qn.InputError, match=cause):
             qn.compare(wrong)
+
+
+def test_the_plot_shows_the_paired_difference():
+    comparison = qn.compare(runs())
+    ax = next(ax for ax in qn.plot_comparison(comparison).axes if ax.get_title("left") == "last finish [s]")
+    first, second = comparison.runs
+    ends = ax.lines[0].get_xdata() - first["totals"]["last_finish"]
+    assert ends == pytest.approx(second["difference"]["last_finish_ci"])

@@ -6,12 +6,13 @@ from xml.etree import ElementTree
 
 import networkx as nx
 import pytest
-from helpers import demand
+from helpers import demand, planned
 
 import qnetsim as qn
-from qnetsim.studies.grid import apply, points, read_grid
+from qnetsim.studies.changes import apply
+from qnetsim.studies.grid import points, read_grid
+from qnetsim.studies.metrics import default_metric
 from qnetsim.views.plots import style
-from qnetsim.views.sweep_outputs import default_metric
 
 QUICK = {"strategy": "conservative"}
 KIND = demand(1, name="job", instances=3)
@@ -44,6 +45,10 @@ def test_keys_that_vary_together_take_their_values_in_step():
     [
         ({"rate": "1,2", "links": "1,2,3"}, {"together": "rate,links"}, "rate has 2 values and links has 3"),
         ({"rate": "1,2"}, {"together": "rate,links"}, "links: is not varied"),
+        ({"link.a-b.rate": "1,2"}, {}, r"no \[network\]"),
+        ({"links": "1,2"}, {"scheduler": qn.Scheduler()}, "follows no plan"),
+        ({"links": "1,2"}, {"average": "rate"}, "rate: give it two or more values"),
+        ({"links": "1,2"}, {"average": "links", "metric": "late_share"}, "measured by simulation"),
         ({"rate": "1,2"}, {"together": ["rate"]}, "two or more"),
         ({"route": "a"}, {}, "not a key that can be varied"),
         ({"topology": "a.gml"}, {}, r"no \[network\]"),
@@ -125,7 +130,7 @@ def test_names_stay_text_in_a_heat_map_and_its_svg():
     svg = io.BytesIO()
     style.render(qn.plot_sweep(table, f"{name}.rate", ax=style.new_axes()), svg, "svg")
     texts = [text.text for text in ElementTree.fromstring(svg.getvalue()).findall(".//{*}text")]
-    assert texts.count("$\\x$\\uffff\\u202e.rate [Hz]") == 2
+    assert texts.count("rate ($\\x$\\uffff\\u202e) [Hz]") == 2
 
 
 def test_rows_carry_their_points_totals_and_on_demand_rows_still_have_a_metric():
@@ -133,8 +138,57 @@ def test_rows_carry_their_points_totals_and_on_demand_rows_still_have_a_metric()
     table = sweep(base, {"scheduler": "timetable,on_demand"}, plan_only=False)
     run = qn.simulate(qn.plan(base, scheduler="on_demand"), workers=1)
     last = table.iloc[-1]
-    assert {key: last[f"totals_{key}"] for key in run.plan.totals} == run.plan.totals
+    totals = run.plan.totals | {key: value for key, value in run.totals.items() if not key.endswith("_ci")}
+    assert {key: last[f"totals_{key}"] for key in totals} == totals
     assert [last.totals_throughput_ci_low, last.totals_throughput_ci_high] == run.totals["throughput_ci"]
-    assert table[default_metric(table, drawn=False)].notna().all()
-    (line,) = qn.plot_sweep(table, default_metric(table, drawn=True), ax=style.new_axes()).lines
+    assert table[default_metric(table, base).column].notna().all()
+    (line,) = qn.plot_sweep(table, default_metric(table, drawn()).column, ax=style.new_axes()).lines
     assert line.get_ydata()[1] == run.totals["mean_response_time"]
+
+
+def line(first=(), second=(), middle=(), **keys):
+    links = [{"nodes": ["a", "m-1"], "length": 50, **dict(first)}, {"nodes": ["m-1", "b"], **dict(second)}]
+    places = {"a": {}, "m-1": {"longitude": 0, "latitude": 0, **dict(middle)}, "b": {"longitude": 0, "latitude": 0.5}}
+    network = {"links": links, "nodes": [{"name": name} | place for name, place in places.items()], **keys}
+    return qn.Scenario(network=network, sessions=[demand(1, name="a", nodes=["a", "b"], instances=3)], schedule=QUICK)
+
+
+@pytest.mark.parametrize(
+    ("vary", "expected"),
+    [
+        ({"link.a-m-1.rate": "3 Hz"}, line({"rate": 3})),
+        ({"B - m-1.fidelity": 0.9, "attenuation": 0.1}, line((), {"fidelity": 0.9}, attenuation=0.1)),
+        ({"link.length": 5, "m-1-a.length": 7}, line({"length": 7}, {"length": 5})),
+        ({"node.m-1.latitude": 0.25}, line(middle={"latitude": 0.25})),
+    ],
+)
+def test_keys_of_a_link_or_a_node_give_the_scenario_with_those_keys(vary, expected):
+    assert scenarios(line(), vary) == [expected]
+
+
+def test_a_link_is_refused_if_it_is_absent_or_its_key_is_overridden():
+    table = sweep(line(), {"m-1-a.rate": [1, 2]})
+    assert table["link.a-m-1.rate"].tolist() == [1, 2]
+    assert table.rate[0] < table.rate[1]
+    for base, key, cause in ((line(), "link.a-b.rate", "no link"), (line(link_rate=5), "a-m-1.length", "nothing")):
+        with pytest.raises(qn.InputError, match=cause):
+            sweep(base, {key: [1, 2]})
+
+
+def test_load_1_is_one_arrival_in_the_mean_service_time_of_the_baseline():
+    kinds = [KIND | {"weight": 3}, KIND | {"name": "big", "instances": 30}]
+    small, big = (planned(KIND | {"instances": n}).admitted[0].baseline.service_time for n in (3, 30))
+    table = sweep(drawn(kinds=kinds), {"load": [1, 4]}).drop_duplicates("load")
+    assert (table.load * table.interarrival).tolist() == pytest.approx([(3 * small + big) / 4] * 2, rel=5e-3)
+    assert (
+        table.point.tolist() == sweep(drawn(kinds=kinds), {"interarrival": table.interarrival}).point.unique().tolist()
+    )
+
+
+def test_the_plan_alone_gives_the_share_admitted_but_not_where_trials_admit():
+    scenario = drawn(KIND | {"expires_after": 15}, interarrival=0.3, demands=8)
+    vary = {"scheduler": ["on_demand", "live"], "strategy": "guaranteed"}
+    table = sweep(scenario, vary, warm_up=scenario.sessions[2].arrival)
+    assert 0 < table.totals_admitted_share[0] == table.admitted[2:8].mean() == table["totals_job.admitted_share"][0] < 1
+    assert table.totals_admitted_share[8:].isna().all()
+    assert default_metric(table[:8], scenario).name == "admitted_share"

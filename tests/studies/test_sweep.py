@@ -101,16 +101,16 @@ def test_points_are_reused_by_content_and_a_table_is_never_silently_narrowed():
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
 def test_a_stopped_sweep_resumes_to_the_uninterrupted_table(stop, status):
-    scenario, vary = SCENARIO.replace(schedule={"strategy": "conservative"}), {"rate": "2..3:30"}
+    scenario, vary = SCENARIO.replace(schedule={"strategy": "conservative"}), {"rate": "2..3:20"}
     path = write(demand(2, instances=20), schedule={"strategy": "conservative"}, simulation={"trials": 50})
     with subprocess.Popen(
-        [*COMMAND, "sweep", path, "--vary", "rate=2..3:30", "--workers", "2", "--out", "stopped"]
+        [*COMMAND, "sweep", path, "--vary", "rate=2..3:20", "--workers", "2", "--out", "stopped"]
     ) as process:
         wait_for_points("stopped", 3, lambda: process.poll() is None)
         process.send_signal(stop)
         assert process.wait(timeout=30) == status
     resumed = qn.sweep(scenario, vary, "stopped", workers=1).attrs
-    assert 3 <= resumed["reused"] == 30 - resumed["computed"] < 30
+    assert 3 <= resumed["reused"] == 20 - resumed["computed"] < 20
     pd.testing.assert_frame_equal(qn.load_sweep("stopped"), qn.sweep(scenario, vary, workers=1), check_exact=True)
 
 

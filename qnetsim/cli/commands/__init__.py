@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.commands import compare, example, fit, plan, report, reproduce, run, sweep, trace, validate
+from qnetsim.cli.commands import compare, example, fit, plan, report, reproduce, run, solve, sweep, trace, validate
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False, no_args_is_help=True)
 
@@ -38,6 +38,7 @@ for _command in (
     trace.trace,
     report.report,
     sweep.sweep,
+    solve.solve,
     example.example,
 ):
     app.command()(_command)

@@ -7,8 +7,11 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.options import Csv, File, Force, Json, Out, Seed, Trials, Workers, text
+from qnetsim.cli.options import Csv, File, Force, Json, Latex, Out, Scheduler, Seed, Trials, Workers, text
 from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
+
+PlanOnly = Annotated[bool, typer.Option("--plan-only", help="Do not simulate.")]
+WarmUp = Annotated[str | None, text(metavar="TIME", help="Leave out the demands that arrive before this time.")]
 
 
 def sweep(
@@ -19,53 +22,73 @@ def sweep(
     together: Annotated[
         list[str] | None, text(metavar="KEY,KEY", help="Varied keys that take their values in step; may be repeated.")
     ] = None,
+    average: Annotated[
+        str | None, text(metavar="KEY", help="Show means and intervals over this varied key, such as workload.seed.")
+    ] = None,
+    metric: Annotated[
+        str | None, text(metavar="NAME", help="What to show; by default the share completed, if there are deadlines.")
+    ] = None,
+    scheduler: Scheduler = None,
+    warm_up: WarmUp = None,
     out: Out = None,
-    plan_only: Annotated[bool, typer.Option("--plan-only", help="Do not simulate.")] = False,
+    plan_only: PlanOnly = False,
     trials: Trials = None,
     seed: Seed = None,
     workers: Workers = None,
     cluster: Annotated[str | None, text(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")] = None,
-    metric: Annotated[
-        str | None, text(metavar="COLUMN", help="What to plot; by default service_time_reduction, where that applies.")
-    ] = None,
     plot: Annotated[Path | None, text(metavar="FILE", help="Where to plot it; DIR/sweep.png by default.")] = None,
     csv: Csv = None,
+    latex: Latex = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios; the same command resumes it."""
-    from qnetsim.views.sweep_outputs import check_plot, default_metric, describe_sweep
-    from qnetsim.views.tables.sweep import sweep_table
+    from qnetsim.records.sweep_folder import TABLE, Exports
+    from qnetsim.studies.metrics import default_metric, find_metric
+    from qnetsim.views.media.column import write_column
+    from qnetsim.views.media.latex import write_latex
+    from qnetsim.views.plots.style import check_image
+    from qnetsim.views.sweep_outputs import describe_sweep, shown_table
 
-    if malformed := [item for item in vary if "=" not in item]:
-        raise qn.InputError(f"--vary: expected KEY=VALUES, such as links=2,3,4, not {malformed[0]!r}")
+    pairs, groups = list(map(key_and_values, vary)), [group.split(",") for group in together or ()]
     scenario, folder = qn.load_scenario(file), out or Path("results", f"{file.stem}-sweep")
-    pairs = [_key_and_values(item) for item in vary]
-    # The folder's own plot belongs to its table, and is replaced with it.
-    plot, replace_plot = plot or folder / "sweep.png", force or plot is None
-    metric = check_plot(plot, metric, simulated=not plan_only, force=replace_plot)
-    check_outputs(csv, force=force)
-    if csv:  # it may not take the place of the sweep's own files
-        check_outputs(csv, plot, folder / "sweep.parquet", force=True)
-    options = given(trials=trials, seed=seed, workers=workers, cluster=cluster)
-    groups = [group.split(",") for group in together or ()]
+    chosen = find_metric(scenario, metric, simulated=not plan_only, pooled=bool(average)) if metric else None
+    options = given(trials=trials, seed=seed, scheduler=scheduler, warm_up=warm_up, average=average)
+
+    exports = Exports(folder, repr([str(file), pairs, groups, metric, plan_only, options]))
+    asked = [path for path in (plot, csv, latex) if path]
+    plot = plot or folder / "sweep.png"  # the folder's own plot belongs to its table, and is replaced with it
+    check_image(plot, force=True)
+    for path in asked:
+        check_outputs(path, force=force or exports.wrote(path))
+    if csv or latex:  # they may not take the place of the sweep's own files
+        check_outputs(csv, latex, plot, folder / TABLE, force=True)
+
+    options |= given(workers=workers, cluster=cluster, metric=metric if average else None)
     table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **options)
-    metric = metric or default_metric(table, drawn=scenario.workload is not None)
-    data = describe_sweep(table, metric, plot)
-    save_tables(csv, lambda: table.set_index(table.columns[0]), force=force)
-    written = f"{folder / 'sweep.parquet'} and {plot}"
+    points = qn.load_sweep(folder) if average else table
+    chosen = chosen or default_metric(points, scenario)
+    data = describe_sweep(table, chosen, plot)
+    save_tables(csv, lambda: table.set_index(table.columns[0]), force=True)
+    if latex and average:
+        write_column(shown_table(data, chosen), latex, force=True)
+    elif latex:
+        write_latex([shown_table(data, chosen, most=None)], latex, force=True)
+    exports.keep(asked)
     finish(
         data,
-        lambda: [sweep_table(data["rows"], data["keys"], metric)],
-        f"{data['computed']:,} points computed, {data['reused']:,} reused. Wrote {written}",
-        *wrote(csv),
+        lambda: [shown_table(data, chosen)],
+        f"{data['computed']:,} points computed, {data['reused']:,} reused. Wrote {folder / TABLE} and {plot}",
+        *wrote(csv, latex),
         as_json=as_json,
-        failed=not all(row["admitted"] for row in data["rows"]),
+        failed=not points.admitted.all(),
     )
 
 
-def _key_and_values(item: str) -> tuple[str, str]:
+def key_and_values(item: str) -> tuple[str, str]:
     """A session's name may hold an equals sign, and so may a file's."""
-    of_files = re.fullmatch(r"(?is)((?:.*?\.)??\s*(?:topology|link[-_ ]log)\s*)=(.*)", item)
+    if "=" not in item:
+        raise qn.InputError(f"--vary: expected KEY=VALUES, such as links=2,3,4, not {item!r}")
+    of_files = re.fullmatch(r"(?is)((?:.*?\.)??\s*(?:topology|link[-_ ]log|scheduler)\s*)=(.*)", item)
     key, _, values = item.rpartition("=")
     return (of_files[1], of_files[2]) if of_files else (key, values)

@@ -1,23 +1,31 @@
 """A comparison as a figure."""
 
+from collections.abc import Sequence
+
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qnetsim.errors import InputError
 from qnetsim.studies.compare import Comparison
 from qnetsim.views.plots import style
-from qnetsim.views.tables.run import TOTALS
+from qnetsim.views.quantities import quantity
+from qnetsim.views.tables.cells import NONE, Row
 
-_SHOWN = ("completed_share", "mean_response_time", "mean_wait", "last_finish", "throughput", "utilisation")
-_TIMES = ("mean_response_time", "mean_wait", "last_finish")
+_SHOWN = (
+    *("completed_share", "admitted_share", "late_share"),
+    *("mean_response_time", "p95_response_time", "mean_wait"),
+    *("last_finish", "throughput", "busiest_node_load"),
+)
+_CLEAR = {"color": "white", "pad": 0.5}  # behind words that the dashed line would cross
 
 
 def comparison_size(comparison: Comparison) -> tuple[float, float]:
-    return 11, 2.4 + 0.62 * len(comparison.runs)
+    return 11, 3 + 0.9 * len(comparison.runs)
 
 
 def plot_comparison(comparison: Comparison, *, figure: Figure | None = None) -> Figure:
-    """A panel for each total, with a bar for each run and its 95% interval."""
+    """A panel for each total, with a bar for each run and the 95% interval of its difference from the first."""
     if not isinstance(comparison, Comparison):
         raise InputError(f"plot_comparison takes what compare returns, not {type(comparison).__name__}")
     if figure is None:
@@ -25,27 +33,35 @@ def plot_comparison(comparison: Comparison, *, figure: Figure | None = None) -> 
 
         figure = plt.figure(figsize=comparison_size(comparison), layout="constrained")
     runs = comparison.runs
-    for key, ax in zip(_SHOWN, figure.subplots(2, 3, sharey=True).flat, strict=True):
-        label, show = TOTALS[key]
-        largest = max((run["totals"][f"{key}_ci"] or [run["totals"][key] or 0.0])[-1] for run in runs)
-        size, unit = style.time_unit(largest) if key in _TIMES else (1.0, "") if key == "throughput" else (0.01, "%")
-        for row, run in enumerate(runs):
-            value, ends = run["totals"][key], run["totals"][f"{key}_ci"]
-            low, high = (edge / size for edge in ends or [value or 0.0] * 2)
-            ax.barh(row, (value or 0.0) / size, 0.7, color=style.SERIES[row % len(style.SERIES)], alpha=0.75)
-            ax.plot([low, high], [row, row], color=style.INK, marker="|" if ends else "")
-            ax.annotate(show(value), (high, row), xytext=(4, 0), textcoords="offset points", va="center", fontsize=9)
-        ax.set_xlim(0, 1.35 * (largest / size or 1))
-        ax.set_xticks(
-            [
-                tick
-                for tick in MaxNLocator(4).tick_values(0, largest / size or 1)
-                if tick <= min(ax.get_xlim()[1], 100 if unit == "%" else 1e300)
-            ]
-        )
-        ax.spines[["top", "right"]].set_visible(False)
-        style.title(ax, label + (f" [{unit}]" if unit else ""))
+    for key, ax in zip(_SHOWN, figure.subplots(3, 3, sharey=True).flat, strict=True):
+        _panel(ax, runs, key)
     for ax in figure.axes[::3]:
         ax.set_yticks(range(len(runs)), [style.short(run["name"]) for run in runs], **style.LITERAL)
     figure.axes[0].invert_yaxis()
+    pairing = "paired trial by trial" + " where the seed is the same" * (not all(run["paired"] for run in runs[1:]))
+    caption = f"Whiskers and brackets: the difference from the first run (dashed), with its 95% interval, {pairing}."
+    figure.supxlabel(caption, fontsize=9)
     return figure
+
+
+def _panel(ax: Axes, runs: Sequence[Row], key: str) -> None:
+    values = [run["totals"][key] for run in runs]
+    shown, first, largest = quantity(key, values), values[0], 0.0
+    for row, (run, value) in enumerate(zip(runs, values, strict=True)):
+        tip, text = (0.0, NONE) if value is None else (value / shown.size, f"{value / shown.size:.4g}")
+        ax.barh(row, tip, 0.7, color=style.SERIES[row % len(style.SERIES)], alpha=0.75)
+        change, reach = run["difference"][key], ""
+        if ends := run["difference"][f"{key}_ci"]:
+            low, tip = ((first + end) / shown.size for end in ends)
+            ax.plot([low, tip], [row, row], color=style.INK, marker="|")
+            reach = f" ± {float(f'{(tip - low) / 2:.2g}'):g}"
+        text += f" ({change / shown.size:+.3g}{reach})" if change or reach else ""
+        ax.annotate(text, (tip, row), xytext=(5, 0), textcoords="offset points", va="center", fontsize=9, bbox=_CLEAR)
+        largest = max(largest, tip)
+    if first is not None:
+        ax.axvline(first / shown.size, color=style.INK, linestyle="--", linewidth=0.7, alpha=0.5)
+    ax.set_xlim(0, 2 * (largest or 1))  # room for the words
+    most = 100 if shown.unit == "%" else ax.get_xlim()[1]
+    ax.set_xticks([tick for tick in MaxNLocator(4).tick_values(0, largest or 1) if tick <= most])
+    ax.spines[["top", "right"]].set_visible(False)
+    style.title(ax, shown.label)

@@ -3,18 +3,24 @@
 from collections.abc import Callable
 from typing import Any
 
-from qnetsim.views.tables.cells import NONE, Row, Table
+from qnetsim.views.tables.cells import NONE, Row, Table, duration, percent
 from qnetsim.views.tables.run import TOTALS
+
+COMPARED = TOTALS | {
+    "late_share": ("late, of those admitted", lambda share: percent(share, 2)),
+    "p95_response_time": ("95th percentile of response time", duration),
+    "busiest_node_load": ("load of the busiest node", percent),
+}
 
 
 def comparison_tables(comparison: Row) -> list[Table]:
     first, *others = runs = comparison["runs"]
     values = [
-        [label, *(_with_interval(run["totals"], key, show) for run in runs)] for key, (label, show) in TOTALS.items()
+        [label, *(_with_interval(run["totals"], key, show) for run in runs)] for key, (label, show) in COMPARED.items()
     ]
     changes = [
         [label, *(_with_interval(run["difference"], key, show, "+") for run in others)]
-        for key, (label, show) in TOTALS.items()
+        for key, (label, show) in COMPARED.items()
     ]
     notes = ["In brackets: 95% intervals."]
     if any(run["totals"]["completed_share"] < 0.99 for run in runs):

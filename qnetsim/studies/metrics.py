@@ -1,0 +1,84 @@
+"""The figures that a sweep can show and ``solve`` can aim at, and how they are named."""
+
+from typing import NamedTuple
+
+import pandas as pd
+
+from qnetsim.errors import InputError, suggest
+from qnetsim.records.sweep_folder import TOTALS, metric_columns
+from qnetsim.scenario import fields
+from qnetsim.scenario.model import Scenario
+
+# A column's unit is that of the last of these words in its name.
+_UNITS = {
+    "Hz": "rate",
+    "s": "time duration separation window cycle start end gap arrival expiry interval wait finish bound delay period "
+    "interarrival after saved floor up cutoff lifetime",
+    "%": "speedup reduction penalty uncertainty tolerance share utilisation",
+    "packets/s": "throughput",
+    "dB/km": "attenuation depolarization",
+    "km": "length",
+}
+_EXCEPTIONS = {"busiest_load": "s", "shortfall_is_bound": "", "on_time_probability": ""}
+
+
+class Metric(NamedTuple):
+    """A ``column`` of a sweep's table under the user's ``name`` for it, perhaps of one ``session`` only."""
+
+    name: str
+    column: str
+    session: str | None = None
+
+    @property
+    def is_total(self) -> bool:
+        """Whether it describes a whole point, and so is the same in each of its rows."""
+        return self.column.startswith(TOTALS)
+
+
+def unit_of(column: str) -> str:
+    """The base unit of a key or a metric; "%" stands for a fraction."""
+    name = column.rpartition(".")[2]
+    if name in _EXCEPTIONS or name.startswith("reduction") or name.endswith("node_load"):
+        return _EXCEPTIONS.get(name, "%")
+    words = reversed(name.split("_"))
+    return next((unit for word in words for unit, endings in _UNITS.items() if word in endings.split()), "")
+
+
+def kind_names(scenario: Scenario) -> list[str]:
+    return list(scenario.workload.by_kind(())) if scenario.workload else []
+
+
+def find_metric(scenario: Scenario, spelling: object, *, simulated: bool, pooled: bool = False) -> Metric:
+    """A column, a total without its prefix, ``KIND.total`` or ``SESSION.column``.
+
+    A name that is both a session's and a total means the session's, unless a workload's demands are ``pooled``.
+    """
+    kinds = kind_names(scenario)
+    owner, _, key = (part.strip() for part in str(spelling).rpartition("."))
+    name, key, session = ".".join(filter(None, [owner, fields.word(key)])), fields.word(key), None
+    if owner and not {owner, owner.removeprefix(TOTALS)} & set(kinds):
+        if all(owner != other.name for other in scenario.sessions):
+            known = [*kinds, *(other.name for other in scenario.sessions)]
+            raise InputError(f"metric: there is no session or kind {owner!r}; {suggest(owner, known)}")
+        session, meanings = owner, [key]
+    else:
+        meanings = [TOTALS + name, name] if pooled and kinds else [name, TOTALS + name]
+    available = metric_columns(kinds, simulated=simulated)
+    if column := next((meaning for meaning in meanings if meaning in available), None):
+        return Metric(name, column, session)
+    if set(meanings) & set(metric_columns(kinds, simulated=True)):
+        raise InputError(f"metric: {spelling!r} is measured by simulation; drop --plan-only, or take admitted_share")
+    choices = (column.removeprefix(TOTALS) for column in available if not session or not column.startswith(TOTALS))
+    raise InputError(f"metric: unknown choice {spelling!r}; {suggest(key if session else name, choices)}")
+
+
+def default_metric(table: pd.DataFrame, scenario: Scenario) -> Metric:
+    """The first that every admitted row has. Sessions that were drawn mean little one by one."""
+    varied = (key.rpartition(".")[2] for key in table.columns)
+    deadlines = any(session.expiry for session in scenario.sessions) or bool({"expiry", "expires_after"} & set(varied))
+    shares = [f"{TOTALS}completed_share", f"{TOTALS}admitted_share"]
+    times = [f"{TOTALS}mean_response_time", f"{TOTALS}mean_end"]
+    candidates = [*shares * deadlines, *times * bool(scenario.workload), "service_time_reduction", "end", *times]
+    admitted = table[table.admitted]
+    column = next((c for c in candidates if c in table and admitted[c].notna().all()), f"{TOTALS}lower_bound")
+    return Metric(column.removeprefix(TOTALS), column)

@@ -1,0 +1,121 @@
+"""One point of a sweep or a search, planned and simulated into rows. This is what a worker runs."""
+
+import marshal
+import re
+from collections.abc import Iterator
+from types import CodeType
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from qnetsim.errors import explained
+from qnetsim.planning.planner import quiet_plan
+from qnetsim.planning.result import Plan
+from qnetsim.planning.rows import flatten
+from qnetsim.records.run import record_of
+from qnetsim.records.sweep_folder import Rows
+from qnetsim.records.totals import counted
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import traits
+from qnetsim.scenario.size import check_trial_rows
+from qnetsim.scenario.workload import Workload
+from qnetsim.simulation.model.scheduler import Scheduler
+from qnetsim.simulation.own.parcel import Parcel
+from qnetsim.studies.axes import Changes
+from qnetsim.studies.changes import apply, own_scheduler, written
+
+# All that a user's scheduler takes from the plan. Its rows hold nothing else of it, nor of its baseline.
+OF_ROUTE = ("rate", "rate_uncertainty", "fidelity", "nodes", "route")
+_ABOUT_SESSION = re.compile(r"""session (['"])(?:\\.|(?!\1).)*\1: """)
+
+
+class Point(NamedTuple):
+    """``scheduler`` is the user's own, if it has one."""
+
+    key: str
+    changes: Changes
+    scheduler: Scheduler | Parcel | None
+
+    @classmethod
+    def at(cls, changes: Changes, key: str = "") -> "Point":
+        own = own_scheduler(changes)
+        return cls(key, written(changes), own.scheduler if own else None)
+
+
+def packed(scheduler: Scheduler | Parcel) -> Parcel:
+    """With its code as it is. Left to itself, cloudpickle drops the file's name, and an error could not quote it."""
+    reducers = cloudpickle.Pickler.dispatch_table
+    usual, reducers[CodeType] = reducers[CodeType], lambda code: (marshal.loads, (marshal.dumps(code),))
+    try:
+        return Parcel(scheduler, scheduler)
+    finally:
+        reducers[CodeType] = usual
+
+
+class Failure(NamedTuple):
+    """Why a point has no result. It is not stored, so the next sweep tries it again."""
+
+    reason: str
+
+
+def evaluate(base: Scenario, simulated: bool, threads: int, point: Point, *, sessions: bool = True) -> Rows | Failure:
+    """A row for each session or, without ``sessions``, one row of totals."""
+    try:
+        scenario = apply(base, point.changes)
+        if simulated:
+            check_trial_rows(scenario)
+        plan, own = quiet_plan(scenario), point.scheduler is not None
+        totals = {} if own else plan.totals | _admitted_shares(plan, base.workload)
+        rows = [{"name": ""}] if not sessions else _routes(plan) if own else _planned(plan)
+        if simulated:
+            from qnetsim.studies.simulate import simulate  # a plan-only worker needs no compiler
+
+            scheduler = point.scheduler.open() if isinstance(point.scheduler, Parcel) else point.scheduler
+            record = record_of(simulate(plan, workers=threads, progress=False, scheduler=scheduler))
+            totals |= record.totals
+            for kind, figures in record.measured().by_kind(base.workload).items():
+                totals |= {f"{kind}.{key}": value for key, value in figures.items()}
+            for row, measured in zip(rows, record.sessions if sessions else (), strict=sessions):
+                row |= {k: v for k, v in measured.items() if not (own and k.startswith(("speedup", "baseline")))}
+        return [flatten(row | {"totals": totals}) for row in rows]
+    except Exception as error:  # one point must not cost the others
+        return Failure("; ".join((explained(error) or f"{type(error).__name__}: {error}").splitlines()))
+
+
+def _admitted_shares(plan: Plan, workload: Workload | None) -> dict[str, float]:
+    """Of all demands and of each kind, if the plan decides them."""
+    if not traits(plan.scenario.schedule).plans_admission:
+        return {}
+    demands, admitted = counted(plan.scenario), {planned.name for planned in plan.admitted}
+    kinds = workload.by_kind(demands) if workload else {}
+    groups = {"": demands} | {f"{kind}.": members for kind, members in kinds.items() if members}
+    return {
+        f"{prefix}admitted_share": sum(session.name in admitted for session in group) / len(group)
+        for prefix, group in groups.items()
+    }
+
+
+def _routes(plan: Plan) -> list[dict[str, Any]]:
+    rows = []
+    for session, outcome in zip(plan.scenario.sessions, plan.sessions, strict=True):
+        row = {key: getattr(outcome, key, None) for key in OF_ROUTE} | {"nodes": plan.scenario.end_nodes(session)}
+        rows.append({key: list(value) if isinstance(value, tuple) else value for key, value in row.items()})
+    return rows
+
+
+def _planned(plan: Plan) -> list[dict[str, Any]]:
+    notes = _warnings_by_session(plan)
+    return [s.to_dict() | {"warning": "; ".join(own) or None} for s, own in zip(plan.sessions, notes, strict=True)]
+
+
+def _warnings_by_session(plan: Plan) -> Iterator[list[str]]:
+    """Each session's own warnings, after those of the whole plan other than its network's."""
+    own: dict[str, list[str]] = {f"session {session.name!r}: ": [] for session in plan.sessions}
+    shared, of_network = [], plan.scenario.network.notes if plan.scenario.network else ()
+    for note in plan.warnings:
+        found = _ABOUT_SESSION.match(note)
+        if found and found[0] in own:
+            own[found[0]].append(note[found.end() :])
+        elif note not in of_network:
+            shared.append(note)
+    return (shared + notes for notes in own.values())

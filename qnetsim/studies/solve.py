@@ -1,0 +1,272 @@
+"""A question asked backwards: the value of one key at which a goal is just met."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnetsim.errors import InputError, QnetsimError, QnetsimWarning
+from qnetsim.progress import progress_bar
+from qnetsim.records.sweep_folder import TOTALS, metric_columns
+from qnetsim.scenario import fields, units
+from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.settings import traits
+from qnetsim.simulation.workers import worker_count
+from qnetsim.studies.axes import SCHEDULER, SEED, Changes, Target, find_target, read_values
+from qnetsim.studies.changes import apply, own_scheduler
+from qnetsim.studies.metrics import Metric, find_metric, kind_names, unit_of
+from qnetsim.studies.point import OF_ROUTE, Failure, Point, evaluate
+from qnetsim.studies.sweep import check_grid, with_settings
+from qnetsim.version import FORMAT, __version__
+
+_SCAN = 7  # values across the range, which show whether the goal is met on one side only
+_FIGURES = 4  # each value tried is rounded to these, so the one that is printed is the one that was checked
+_PROBES = (0.01, 0.03, 0.1)  # how far beyond the answer it is checked again, as shares of it
+_USUAL_TRIES = 25
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The ``value`` of ``key`` at which ``metric`` just meets the goal, or None if the range has no such value.
+
+    The goal is met from there ``upwards``, or else downwards, and ``reached`` is the metric there. A sampled metric has
+    a 95% ``interval`` for the value, with None for an end beyond the range, and ``recheck`` is the metric at the value
+    on another seed. ``tried`` has each value with its metric, and whether that met the goal.
+    """
+
+    key: str
+    metric: str
+    at_least: float | None
+    at_most: float | None
+    tried: tuple[dict[str, Any], ...]
+    warnings: tuple[str, ...]
+    value: float | None = None
+    upwards: bool | None = None
+    reached: float | None = None
+    interval: tuple[float | None, float | None] | None = None
+    recheck: float | None = None
+
+    def __repr__(self) -> str:
+        return f"<Solution: {self.key} = {self.value}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """What ``qnetsim solve --json`` prints."""
+        data = {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()}
+        return {"format": FORMAT, "version": __version__, **data}
+
+
+class _Reading(NamedTuple):
+    """A metric's value and the ends of its interval, signed so that more is better."""
+
+    value: float
+    worst: float
+    best: float
+
+
+_NO_VALUE = _Reading(-math.inf, -math.inf, -math.inf)
+
+
+def solve(
+    scenario: Scenario,
+    key: str,
+    low: object,
+    high: object,
+    *,
+    metric: str | None = None,
+    at_least: float | str | None = None,
+    at_most: float | str | None = None,
+    scheduler: Any = None,
+    plan_only: bool = False,
+    trials: int | None = None,
+    seed: int | None = None,
+    warm_up: float | str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Solution:
+    """The value of ``key``, from ``low`` to ``high``, at which ``metric`` is just ``at_least`` or ``at_most`` a goal.
+
+    Keys and metrics are the sweep's. By default the goal is that every demand is admitted, and a session's metric
+    must meet it in every session. It simulates only if the plan does not decide the metric.
+    """
+    scenario = with_settings(scenario, "solve", trials=trials, seed=seed, warm_up=warm_up)
+    target = find_target(scenario, str(key))
+    fixed = {} if scheduler is None else read_values(scenario, SCHEDULER, [scheduler])[0]
+    chosen = find_metric(scenario, metric or "admitted_share", simulated=not plan_only, pooled=True)
+    sign, goal = _goal(chosen, 1 if (metric, at_least, at_most) == (None, None, None) else at_least, at_most)
+    ends = [read_values(scenario, target, [end])[0] for end in (low, high)]
+    if not all(isinstance(end[target], int | float) for end in ends) or ends[0][target] == ends[1][target]:
+        raise InputError(f"{target.column}: solve needs a range between two numbers, not {low!r} to {high!r}")
+    simulated = not plan_only and _needs_trials(scenario, fixed, chosen)
+    check_grid(scenario, [ends, [fixed]], simulated=simulated)
+
+    with progress_bar("Solving", _USUAL_TRIES, show=progress) as advance:
+        read = partial(_read, scenario, target, chosen, sign, simulated, worker_count(workers))
+        search = _Search(partial(read, fixed), sorted(end[target] for end in ends), sign * goal, advance)
+        found = search.answer()
+        if found and search.sampled:
+            again = read(fixed | {SEED: scenario.simulation.seed + 1}, found["value"])
+            found["recheck"] = _shown(again, sign)
+            if again.best < sign * goal:
+                search.notes.append("on another seed that value clearly misses the goal; take the interval's safe end")
+    if found:
+        found["reached"] = _shown(search.readings[found["value"]], sign)
+    for note in search.notes:
+        warnings.warn(f"{target.column}: {note}", QnetsimWarning, stacklevel=2)
+    tried = tuple(
+        {"value": value, "metric": _shown(reading, sign), "met": search.meets(value)}
+        for value, reading in sorted(search.readings.items())
+    )
+    least, most = (goal, None) if sign > 0 else (None, goal)
+    return Solution(target.column, chosen.name, least, most, tried, tuple(search.notes), **found)
+
+
+def _goal(metric: Metric, at_least: object, at_most: object) -> tuple[int, float]:
+    """1 if more is better or else -1, and the goal in the metric's base unit."""
+    if (at_least is None) == (at_most is None):
+        raise InputError(f"metric: give {metric.name} one goal, with --at-least or --at-most (at_least=, at_most=)")
+    sign, name, given = (1, "at_least", at_least) if at_most is None else (-1, "at_most", at_most)
+    dimension = {"s": units.TIME, "Hz": units.RATE}.get(unit_of(metric.column), units.SHARE)
+    goal = fields.argument(name, given, lambda value: units.quantity(value, dimension))
+    if unit_of(metric.column) == "%" and goal > 1 and units.is_bare(given):
+        raise InputError(f"{name}: {metric.name} is a fraction; write {goal / 100:g} or {goal:g}%")
+    return sign, goal
+
+
+def _needs_trials(scenario: Scenario, fixed: Changes, metric: Metric) -> bool:
+    if own_scheduler(fixed) or metric.column not in metric_columns(kind_names(scenario), simulated=False):
+        return True
+    if not traits(apply(scenario, fixed).schedule).plans_admission:
+        return metric.column not in OF_ROUTE
+    return metric.column == f"{TOTALS}busiest_node_load"  # the plan has one too, but a sweep shows the run's
+
+
+def _read(
+    scenario: Scenario,
+    target: Target,
+    metric: Metric,
+    sign: int,
+    simulated: bool,
+    threads: int,
+    fixed: Changes,
+    value: float,
+) -> _Reading:
+    point = Point.at(fixed | read_values(scenario, target, [value])[0])
+    rows = evaluate(scenario, simulated, threads, point, sessions=not metric.is_total)
+    if isinstance(rows, Failure):
+        raise QnetsimError(f"at {target.column}={value:g}: {rows.reason}")
+    readings = []
+    for row in (row for row in rows if metric.session in (None, row["session"])):
+        if (own := row.get(metric.column)) is None:
+            return _NO_VALUE
+        ends = (row.get(f"{metric.column}_ci_{end}") for end in ("low", "high"))
+        readings.append((sign * own, *sorted(sign * (own if end is None else end) for end in ends)))
+    return _Reading(*map(min, zip(*readings, strict=True))) if readings else _NO_VALUE
+
+
+def _shown(reading: _Reading, sign: int) -> float | None:
+    return sign * reading.value if math.isfinite(reading.value) else None
+
+
+class _Search:
+    """Scans a range, and then halves the first step at which the goal is lost, coming from the end that meets it."""
+
+    def __init__(
+        self, read: Callable[[float], _Reading], ends: list[Any], goal: float, advance: Callable[[float], None]
+    ) -> None:
+        self._read, self._goal, self._advance = read, goal, advance
+        self._low, self._high = ends
+        self._whole, self._wide = isinstance(self._low, int), 0 < 10 * self._low <= self._high
+        self._finest = 0.0 if self._low > 0 else 1e-6 * (self._high - self._low)  # halving never reaches 0
+        self.readings: dict[float, _Reading] = {}
+        self.notes: list[str] = []
+
+    @property
+    def sampled(self) -> bool:
+        return any(reading.worst < reading.best for reading in self.readings.values())
+
+    def meets(self, value: float, by: str = "value") -> bool:
+        if value not in self.readings:
+            self.readings[value] = self._read(value)
+            self._advance(1)
+        return bool(getattr(self.readings[value], by) >= self._goal)
+
+    def _rounded(self, value: float, figures: int = _FIGURES) -> float:
+        return round(value) if self._whole else float(f"{value:.{figures}g}")
+
+    def answer(self) -> dict[str, Any]:
+        """A solution's ``value``, ``upwards`` and ``interval``; nothing if there is none."""
+        inner = (np.geomspace if self._wide else np.linspace)(self._low, self._high, _SCAN)[1:-1].tolist()
+        scan = sorted({self._low, self._high, *(v for v in map(self._rounded, inner) if self._low < v < self._high)})
+        met = [value for value in scan if self.meets(value)]
+        # An end at which the metric has no value, as where a session is refused, says nothing of the direction.
+        blank = [end for end in (self._low, self._high) if math.isinf(self.readings[end].value)]
+        if met and len(blank) == 1 and not {self._low, self._high} & set(met):
+            self._low, self._high = (met[0], self._high) if blank == [self._low] else (self._low, met[-1])
+            self.notes.append(f"the metric has no value at {blank[0]:g}, so only {self._range} was searched")
+        if self.meets(self._low) == self.meets(self._high):
+            self.notes.append(self._why_none(scan))
+            return {}
+        upwards = self.meets(self._high)
+        value = self._edge(upwards)
+        for probe in (self._rounded(value + abs(value) * share * (1 if upwards else -1)) for share in _PROBES):
+            if self._low < probe < self._high:
+                self.meets(probe)
+        interval = None
+        if self.sampled:
+            sure, possible = (self._edge(upwards, by, figures=3) for by in ("worst", "best"))
+            interval = (possible, sure) if upwards else (sure, possible)
+        value = self._edge(upwards)
+        if strays := self._strays(upwards, value):
+            side = "above" if upwards else "below"
+            self.notes.append(
+                f"the goal is not monotone: it is also met at {strays[-1]:g}, but not everywhere between that and "
+                f"{value:g}; every value tried {side} {value:g} meets it"
+            )
+        return {"value": value, "upwards": upwards, "interval": interval}
+
+    def _strays(self, upwards: bool, edge: float) -> list[float]:
+        """The values beyond the edge that meet the goal, unless sampling error may be all that sets them apart."""
+        values, strays, clearly_lost = self._from_met_end(upwards), [], False
+        for value in values[values.index(edge) + 1 :]:
+            strays += [value] * self.meets(value, "value" if clearly_lost else "worst")
+            clearly_lost |= not self.meets(value, "best")
+        return strays
+
+    @property
+    def _range(self) -> str:
+        return f"{self._low:g} to {self._high:g}"
+
+    def _why_none(self, scan: list[float]) -> str:
+        both = self.meets(self._low)
+        odd = [value for value in scan if self.meets(value) != both]
+        ends = f"both ends of {self._range} meet the goal" if both else f"neither end of {self._range} meets the goal"
+        if odd:
+            return f"{ends}, but {odd[0]:g} {'does not' if both else 'does'}; search on one side of that"
+        if all(math.isinf(reading.value) for reading in self.readings.values()):
+            return f"{ends}: the metric has no value anywhere, as a session is refused or this scheduler lacks it"
+        return f"{ends}, {'as do' if both else 'nor do'} the values tried between them; widen the range"
+
+    def _from_met_end(self, upwards: bool) -> list[float]:
+        return sorted((value for value in self.readings if self._low <= value <= self._high), reverse=upwards)
+
+    def _edge(self, upwards: bool, by: str = "value", figures: int = _FIGURES) -> Any:
+        """The last value that meets the goal before the first that does not; None if the range has no such pair."""
+        values = self._from_met_end(upwards)
+        first_miss = next((place for place, value in enumerate(values) if not self.meets(value, by)), 0)
+        if not first_miss:
+            return None
+        good, bad = values[first_miss - 1], values[first_miss]
+        # A narrow range gets more figures.
+        figures += max(int(math.log10(max(abs(self._low), abs(self._high)) / (self._high - self._low))), 0)
+        while abs(good - bad) > self._finest:
+            middle = self._rounded(
+                math.sqrt(good * bad) if self._wide and not self._whole else (good + bad) / 2, figures
+            )
+            if not min(good, bad) < middle < max(good, bad):
+                break
+            good, bad = (middle, bad) if self.meets(middle, by) else (good, middle)
+        return good

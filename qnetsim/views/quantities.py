@@ -1,0 +1,80 @@
+"""A sweep's keys and metrics in plain words, and in the units that read best."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from qnetsim.records.sweep_folder import TOTALS
+from qnetsim.scenario.settings import SCHEDULERS
+from qnetsim.studies.metrics import unit_of
+from qnetsim.views.layout.palette import time_unit
+
+# Any other column is called by its name, without the underscores.
+_WORDS = {
+    "admitted_share": "demands admitted",
+    "completed_share": "demands completed",
+    "late_share": "admitted demands late",
+    "p95_response_time": "95th percentile of response time",
+    "utilisation": "busiest resource held",
+    "busiest_node_load": "load of the busiest node",
+    "load": "load (arrivals per baseline service time)",
+    "interarrival": "mean time between arrivals",
+    "links": "links in a packet",
+    "instances": "packets in a session",
+    "pgas": "PGAs reserved",
+    "pga_duration": "PGA duration",
+    "locc_time": "LOCC time",
+    "min_separation": "minimum separation",
+    "end": "promised end",
+}
+_BRIEF = {
+    "admitted_share": "admitted",
+    "completed_share": "completed",
+    "late_share": "late",
+    "mean_response_time": "response",
+    "p95_response_time": "p95 response",
+    "service_time_reduction": "reduction",
+    "busiest_node_load": "node load",
+    "load": "load",
+    "interarrival": "interarrival",
+    "links": "links",
+    "instances": "packets",
+}
+
+
+class Quantity(NamedTuple):
+    """``size`` is that of the ``unit`` in base units."""
+
+    words: str
+    unit: str
+    size: float
+
+    @property
+    def label(self) -> str:
+        return f"{self.words} [{self.unit}]" if self.unit else self.words
+
+
+def quantity(column: str, values: Iterable[object] = (), *, brief: bool = False) -> Quantity:
+    """A column's words, and the unit for these values of it. Without any, that is the base unit."""
+    owner, _, key = column.removeprefix(TOTALS).rpartition(".")
+    words = (_BRIEF if brief else {}).get(key) or _WORDS.get(key) or key.replace("_", " ")
+    if owner in ("workload", "network", "link", "node"):
+        words = f"{owner} {words}"
+    elif owner:
+        table, _, name = owner.partition(".")
+        words = f"{words} of {table} {name}" if table in ("link", "node") and name else f"{words} ({owner})"
+    unit = unit_of(column)
+    largest = max((abs(v) for v in values if isinstance(v, int | float) and v == v), default=None)
+    if largest is None:
+        return Quantity(words, "fraction" if unit == "%" else unit, 1.0)
+    size, unit = time_unit(largest) if unit == "s" and largest else (0.01 if unit == "%" else 1.0, unit)
+    return Quantity(words, unit, size)
+
+
+def value_words(column: str, value: object) -> str:
+    """A key's value as a legend or a sentence has it."""
+    if column == "scheduler" and value in SCHEDULERS:
+        return SCHEDULERS[str(value)].noun
+    if isinstance(value, str):
+        return value
+    words, unit, size = quantity(column, [value], brief=True)
+    return f"{words} {value / size:.4g} {unit}".rstrip() if isinstance(value, int | float) else f"no {words}"

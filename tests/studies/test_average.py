@@ -1,0 +1,78 @@
+"""Means over a key of a sweep."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import cli, cli_json, plausible, write
+from scipy import stats
+
+import qnetsim as qn
+from qnetsim.views.media.column import write_column
+from qnetsim.views.tables.sweep import average_table
+
+JOB = {"name": "job", "rate": 2, "links": 1, "min_separation": 0, "instances": 1, "service_error": 1e-9}
+TABLES = {"schedule": {"scheduler": "on_demand"}, "simulation": {"trials": 1}}
+
+
+def test_intervals_cover_a_closed_form_although_all_luck_is_the_links():
+    """A lone demand waits 1/rate for its link, whichever workload it is drawn for."""
+    scenario = qn.Scenario(workload={"demands": 1, "interarrival": 10, "kinds": [JOB]}, **TABLES)
+    covered = 0
+    for seed in range(0, 60, 4):
+        options = {"average": "workload.seed", "seed": seed, "trials": 10, "workers": 1}
+        (row,) = qn.sweep(scenario, {"workload.seed": range(4)}, **options).itertuples()
+        covered += row.mean_response_time_low <= 0.5 <= row.mean_response_time_high
+    assert plausible(covered, 15, 0.95)
+
+
+def test_the_command_gives_students_intervals_and_pairs_the_differences():
+    workload = {"demands": 4, "interarrival": 1, "kind": [JOB | {"expires_after": 60}]}
+    command = [
+        "sweep",
+        write(workload=workload, **TABLES),
+        "--workers",
+        1,
+        "--out",
+        "out",
+        "--average",
+        "workload.seed",
+    ]
+    command += ["--vary", "rate=2,4", "--vary", "workload.seed=1..4:4", "--vary", "load=2,8"]
+    assert cli_json(*command)["metric"] == "completed_share"
+    printed = cli(*command, "--metric", "job.mean_response_time", "--csv", "t.csv", "--plot", "t.svg").stdout
+    assert "0 points computed" in printed and "from load 2, paired on workload.seed" in printed
+    assert "mean response time (job) [" in Path("t.svg").read_text()
+    points = qn.load_sweep("out").drop_duplicates("point").query("rate == 4")
+    light, heavy = (points[points.load == load].totals_mean_response_time.to_numpy() for load in (2, 8))
+    table = pd.read_csv("t.csv").rename(columns=lambda key: key.removeprefix("job.mean_response_time"))
+    assert table[["rate", "load"]].values.tolist() == [[2, 2], [2, 8], [4, 2], [4, 8]]
+    low, high = stats.ttest_1samp(heavy, 0).confidence_interval()
+    assert table.loc[3, ["", "_low", "_high"]].tolist() == pytest.approx([heavy.mean(), max(low, 0), high])
+    paired = stats.ttest_rel(heavy, light).confidence_interval()
+    assert table.loc[3, ["_difference_low", "_difference_high"]].tolist() == pytest.approx(list(paired))
+
+
+def test_written_sessions_stay_apart_and_failed_points_are_left_out():
+    scenario = qn.Scenario(sessions=[JOB | {"name": name, "expiry": 100} for name in "ab"], **TABLES)
+    metrics = ["rate", "admitted_share"]
+    table = qn.sweep(scenario, {"arrival": [0, 1, 200]}, average="arrival", metric=metrics, plan_only=True, workers=1)
+    assert table[["session", *metrics, "admitted_share_count"]].values.tolist() == [["a", 2, 1, 2], ["b", 2, 1, 2]]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_table_fits_a_column():
+    metric = "p95_response_time"
+    figures = {metric + part + end: 6e3 * k for part in ("", "_difference") for end, k in (("", 1), ("_low", 0.8))}
+    figures |= {f"{metric}_high": 7e3, f"{metric}_difference_high": 7e3, f"{metric}_count": 5}
+    data = {"keys": ["scheduler", "load"], "metric": metric, "average": "seed", "reference": {"scheduler": "live"}}
+    text = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    for number, name in enumerate(["EarliestDeadline", "Promised(My_Own(margin=2, order='_&', WIDE=True))"]):
+        rows = [{"scheduler": scheduler, "load": load} | figures for scheduler in ("live", name) for load in (0.25, 8)]
+        write_column(average_table(data | {"rows": rows}), Path(f"t{number}.tex"), force=False)
+        text += rf"\sbox0{{\input{{t{number}}}}}\ifdim\wd0>240pt\errmessage{{\the\wd0}}\fi\usebox0\par"
+    Path("paper.tex").write_text(text + r"\end{document}")
+    result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
