@@ -15,14 +15,15 @@ def plan_warnings(sessions: Sequence[SessionPlan | Refusal], scenario: Scenario)
         yield "control_delay has no effect on a timetable, which the nodes know in advance"
     if schedule.objective == "mean_end" and schedule.strategy != "guaranteed":
         yield f"objective has no effect under the {schedule.strategy} strategy, which keeps the paper's round robin"
+    if schedule.objective != "last_end" and not traits(schedule).plans_admission:
+        yield f"objective has no effect {traits(schedule).manner}, which serves the earliest expiry first"
     for planned in sessions:
         if isinstance(planned, SessionPlan):
             yield from (f"session {planned.name!r}: {note}" for note in session_warnings(planned, scenario))
 
 
-def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
-    session, strategy = planned.session, scenario.schedule.strategy
-    shortfall = planned.shortfall_probability
+def _about_the_promise(planned: SessionPlan, strategy: str) -> Iterator[str]:
+    session, shortfall = planned.session, planned.shortfall_probability
     if shortfall is None and strategy == "guaranteed":
         yield "the promise holds by a bound, but the resume chain is too coarse for point predictions here"
     elif shortfall is None:
@@ -37,6 +38,12 @@ def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
         )
     elif session.separation is not None and planned.effective_ingress and strategy != "guaranteed":
         yield "the pinned separation leaves its nodes busy at the start of some PGAs, which causes skips"
+
+
+def session_warnings(planned: SessionPlan, scenario: Scenario) -> Iterator[str]:
+    session = planned.session
+    if planned.end is not None:
+        yield from _about_the_promise(planned, scenario.schedule.strategy)
     yield from planned.notes
     if session.min_fidelity and not scenario.network:
         yield "min_fidelity is not checked, because only a [network] table gives links a fidelity"

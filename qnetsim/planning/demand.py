@@ -21,6 +21,7 @@ from qnetsim.planning.logged import fitted_link
 from qnetsim.planning.resources import resources_of
 from qnetsim.planning.routing.router import Route
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
 
@@ -54,12 +55,14 @@ class Demand:
     uncertainty: float = 0.0  # of the rate, as a relative standard deviation
     notes: tuple[str, ...] = ()  # they become the plan's warnings
     promised: bool = False  # the plan must keep the service error, as the published strategies need not
+    network: Network | None = field(default=None, repr=False)
+    ports: dict[str, int] | None = None  # at the nodes of its route that have several, once they are chosen
     urgent: bool = True  # the planner heeds its expiry
     _needed: dict[tuple[float, float, bool], float] = field(default_factory=dict, repr=False)
 
     @cached_property
     def resources(self) -> frozenset[str]:
-        return resources_of(self.ends, self.route.nodes if self.route else None)
+        return resources_of(self.ends, self.route.nodes if self.route else None, self.ports)
 
     @cached_property
     def baseline(self) -> tuple[float, float, int]:
@@ -166,7 +169,19 @@ def make_demand(scenario: Scenario, session: Session, route: Route | None, table
     table = next((table for table in tables if _fits(table, law)), None)
     schedule, decided = scenario.schedule, scenario.decision_time(session)
     promised = schedule.strategy == "guaranteed"
-    demand = Demand(session, law, schedule.policy, ends, route, decided, table, uncertainty, tuple(notes), promised)
+    demand = Demand(
+        session,
+        law,
+        schedule.policy,
+        ends,
+        route,
+        decided,
+        table,
+        uncertainty,
+        tuple(notes),
+        promised,
+        scenario.network,
+    )
     if promised and uncertainty:
         _check_pace(session, demand.cautious_law, uncertain=True)
     duration, chance, pgas = demand.baseline

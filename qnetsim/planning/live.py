@@ -21,6 +21,7 @@ from qnetsim.planning.on_demand.work import Source, Work
 from qnetsim.planning.routed import routed_only
 from qnetsim.planning.routing.balance import balanced_routes
 from qnetsim.planning.routing.options import Options
+from qnetsim.planning.routing.ports import with_ports
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import Schedule
@@ -94,10 +95,15 @@ def _routed(options: Sequence[Options], control_delay: float) -> Iterator[Demand
     """Each decision's demands keep away from the work that earlier ones have probably left on each resource."""
     link_time = partial(Demand.link_time, control_delay=control_delay)
     busy_until: dict[str, float] = defaultdict(float)
+    running: list[tuple[Demand, float]] = []
     ordered = sorted(options, key=lambda option: (option.direct.decided, option.direct.session.name))
     for now, group in groupby(ordered, key=lambda option: option.direct.decided):
-        batch, left = list(group), {name: max(time - now, 0.0) for name, time in busy_until.items()}
+        running = [(demand, end) for demand, end in running if end > now]
+        batch = with_ports(list(group), ((demand, link_time(demand)) for demand, _ in running))
+        left = {name: max(time - now, 0.0) for name, time in busy_until.items()}
         for demand in next(iter(balanced_routes(batch, link_time, left)), [option.direct for option in batch]):
             for name in demand.resources:
                 busy_until[name] = max(busy_until[name], now) + link_time(demand)
+            end = max(now + demand.length(control_delay), *map(busy_until.__getitem__, demand.resources))
+            running.append((demand, min(end, demand.expiry)))
             yield demand

@@ -18,6 +18,7 @@ def routed_only(demand: Demand) -> SessionPlan:
         fidelity=route.fidelity if route else None,
         nodes=demand.ends,
         route=route.nodes if route else None,
+        ports=demand.ports,
         session=session,
         policy=demand.policy,
         notes=demand.notes,

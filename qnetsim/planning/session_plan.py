@@ -56,6 +56,7 @@ _ADDED_LATER = {
     "reduction_from_gaps",
     "reduction_from_count",
     "link_time_advice",
+    "ports",
     *_WHEN_ASKED[2:],
 }
 
@@ -152,6 +153,7 @@ class SessionPlan:
     reduction_from_gaps: float | None = None
     reduction_from_count: float | None = None
     link_time_advice: str | None = None
+    ports: dict[str, int] | None = field(default=None, hash=False)
     baseline: Baseline | _OrNone
     session: Session = field(repr=False)
     policy: str = field(repr=False)
@@ -170,7 +172,7 @@ class SessionPlan:
     @cached_property
     def resources(self) -> frozenset[str]:
         """What each of its PGAs holds. Two sessions conflict if theirs meet."""
-        return resources_of(self.nodes, self.route)
+        return resources_of(self.nodes, self.route, self.ports)
 
     @property
     def timing(self) -> Timing:

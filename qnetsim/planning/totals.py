@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnetsim.analytic.numerics import Floats
-from qnetsim.planning.resources import users
+from qnetsim.planning.resources import capacities_of, shares_held, users
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.model import Scenario
+from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
 
 TOTALS = (
@@ -46,7 +47,7 @@ def plan_totals(outcomes: Sequence[SessionPlan | Refusal], scenario: Scenario) -
 
     if ends := [planned.end for planned in sessions if planned.end]:
         totals["last_end"], totals["mean_end"] = last_and_mean(ends)
-    totals["lower_bound"] = lower_bound(sessions)
+    totals["lower_bound"] = lower_bound(sessions, scenario.network)
     # Otherwise Arqon would serve other demands, and the two could not be compared.
     if all(map(baseline_in_time, sessions)) and len(sessions) == sum(bool(outcome.rate) for outcome in outcomes):
         ends = [planned.baseline.end for planned in sessions if planned.baseline]
@@ -68,11 +69,11 @@ def plan_loads(sessions: Sequence[SessionPlan], scenario: Scenario) -> Loads:
     """
     if not sessions:
         return Loads({}, {})
-    last = max(planned.end or 0.0 for planned in sessions) or lower_bound(sessions)
+    last = max(planned.end or 0.0 for planned in sessions) or lower_bound(sessions, scenario.network)
     span = last - min(session.arrival for session in scenario.sessions)
     held, ending = np.array([_seconds_held(planned, scenario.schedule.control_delay) for planned in sessions]).T
     paths = [planned.route or planned.nodes for planned in sessions]
-    busy = node_seconds(paths, held[None], ending[None])
+    busy = node_seconds(paths, held[None], ending[None], scenario.network)
     return shares_of(span, busy, [planned.route for planned in sessions], held)
 
 
@@ -90,16 +91,22 @@ def reserved_at_ends(duration: float, cycle: float, pgas: int, session: Session)
     return pgas * min(duration + session.min_separation, cycle)
 
 
-def node_seconds(paths: Sequence[Path], held: Floats, ending: Floats) -> dict[str, Floats]:
+def node_seconds(
+    paths: Sequence[Path], held: Floats, ending: Floats, network: Network | None = None
+) -> dict[str, Floats]:
     """How long each node is busy in each trial, given the seconds by trial and session at routes and at end nodes.
 
-    A node can relay during its own LOCC, so it has two loads: all PGAs that pass it, and its own sessions' PGAs and
-    LOCC. The greater one limits it.
+    A node can relay during its own LOCC, so it has two loads: the PGAs that pass it, shared among its ports, and its
+    own sessions' PGAs and LOCC. The greater one limits it.
     """
     own = users([(path[0], path[-1]) for path in paths])
+    passing = users(paths)
+    ports = capacities_of(list(passing), network)
     return {
-        node: max(held[:, passing].sum(axis=1), ending[:, own.get(node, [])].sum(axis=1), key=np.sum)
-        for node, passing in users(paths).items()
+        node: max(
+            held[:, columns].sum(axis=1) / ports.get(node, 1), ending[:, own.get(node, [])].sum(axis=1), key=np.sum
+        )
+        for node, columns in passing.items()
     }
 
 
@@ -112,18 +119,18 @@ def shares_of(span: float, busy: dict[str, Floats], routes: Sequence[Path | None
     return Loads({node: min(float(seconds.mean()) / span, 1.0) for node, seconds in busy.items()}, dict(links))
 
 
-def lower_bound(sessions: Sequence[SessionPlan]) -> float:
+def lower_bound(sessions: Sequence[SessionPlan], network: Network | None) -> float:
     """No scheduler that completes these sessions on these routes has a lower mean last finish.
 
-    A node makes one packet at a time, and an end node makes none during its own LOCC. It can relay for
+    Each port and each link makes one packet at a time, and an end node makes none during its own LOCC. It can relay for
     others then, so its two loads are bounded separately. Work that arrives late cannot be done early.
     """
     relaying, ending = defaultdict(list), defaultdict(list)
     for planned in sorted(sessions, key=lambda planned: (-planned.session.arrival, planned.name)):
         arrival, instances, locc = planned.session.arrival, planned.session.instances, planned.session.min_separation
         generating = instances * planned.law.mean
-        for resource in planned.resources:
-            relaying[resource].append((arrival, generating, 0.0))
+        for resource, share in shares_held(planned.nodes, planned.route, network).items():
+            relaying[resource].append((arrival, share * generating, 0.0))
         for node in planned.nodes:
             ending[node].append((arrival, generating + instances * locc, locc))
     bound = 0.0

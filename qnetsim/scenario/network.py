@@ -1,7 +1,7 @@
 """A network: its links, and how a link's length sets its rate and fidelity."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -12,7 +12,7 @@ from qnetsim import limits
 from qnetsim.errors import MOST_PROBLEMS, InputError
 from qnetsim.scenario import fields, units
 from qnetsim.scenario.fields import Fidelity, Length, Loss, Pair, Rate
-from qnetsim.scenario.nodes import Node, NodeNames, distance
+from qnetsim.scenario.nodes import Capacity, Node, NodeNames, distance
 from qnetsim.scenario.table import Table, build, entries, peek
 from qnetsim.scenario.topology import read_topology
 from qnetsim.scenario.topology.attributes import LEAST_LOSS, Rows, link_title
@@ -51,6 +51,7 @@ class Network(Table):
     rate_uncertainty: fields.Uncertainty | None = None
     nodes: SkipValidation[tuple[Node, ...]] = ()
     links: SkipValidation[tuple[Link, ...]] = ()
+    capacity: Capacity = 1
 
     if TYPE_CHECKING:
 
@@ -69,7 +70,7 @@ class Network(Table):
         except InputError as error:
             problems += error.within("topology").problems
             return values | {"nodes": (), "links": ()}
-        values["nodes"], values["links"] = _assemble(read.nodes + nodes, read.links, links, problems)
+        values["nodes"], values["links"] = _assemble(read.nodes, nodes, read.links, links, problems)
         values["_doubts"] = {
             "attenuation": _small_losses([values], "[network]"),
             "links": read.notes + _small_losses(links, "[[network.link]]"),
@@ -102,6 +103,19 @@ class Network(Table):
     def joined(self) -> frozenset[frozenset[str]]:
         """The pairs of nodes that have a link, usable or not."""
         return frozenset(frozenset(link.nodes) for link in self.links)
+
+    def capacity_of(self, node: str) -> int:
+        """The PGAs that a node can take part in at once."""
+        return self._capacities.get(self.names.find(node), self.capacity)
+
+    @cached_property
+    def has_ports(self) -> bool:
+        """Whether any node can take several PGAs at once."""
+        return max([self.capacity, *self._capacities.values()]) > 1
+
+    @cached_property
+    def _capacities(self) -> dict[str, int]:
+        return {self.names.by_id[node.id]: node.capacity for node in self.nodes if node.capacity}
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -192,8 +206,33 @@ def _small_losses(tables: list[Any], place: str) -> list[str]:
     return []
 
 
+def _with_capacities(
+    read: list[Node], written: list[Node], linked: Callable[[], list[Node]], problems: list[str]
+) -> tuple[Node, ...]:
+    """All nodes. One that is written with just a name and a capacity amends a node of the topology, or of the links."""
+    amending = [node for node in written if node.to_dict().keys() in ({"name", "capacity"}, {"id", "capacity"})]
+    if not read and len(amending) < len(written):  # the nodes are listed
+        return tuple(written)
+    nodes = {id(node): node for node in (read + [node for node in written if node not in amending]) or linked()}
+    names, amended = NodeNames(list(nodes.values())), set()
+    by_name = {names.by_id[node.id]: key for key, node in nodes.items()}
+    for node in amending:
+        try:
+            if (key := by_name[names.find(node.name)]) in amended:
+                raise InputError("listed twice; give it one capacity")
+            nodes[key] = nodes[key].replace(id=nodes[key].id, name=nodes[key].name, capacity=node.capacity)
+            amended.add(key)
+        except InputError as error:
+            problems += error.within(f"node {node.name!r}").problems
+    return tuple(nodes.values())
+
+
 def _assemble(
-    node_rows: list[Any], read_links: list[dict[str, Any]], written_links: list[Any], problems: list[str]
+    read_nodes: list[Any],
+    written_nodes: list[Any],
+    read_links: list[dict[str, Any]],
+    written_links: list[Any],
+    problems: list[str],
 ) -> tuple[tuple[Node, ...], tuple[Link, ...]]:
     """Validated nodes, and links that carry their nodes' unambiguous names and a length if one is known."""
 
@@ -203,9 +242,13 @@ def _assemble(
 
     before = len(problems)
     read, written = links_from(read_links), links_from(written_links)
-    node_rows = node_rows or [{"name": n} for n in dict.fromkeys(n for link in written for n in link.nodes)]
-    built = (build(Node, row, f"node {peek(row, 'id') or peek(row, 'name')!r}", problems) for row in node_rows)
-    nodes = tuple(node for node in built if node)
+
+    def nodes_from(rows: list[Any]) -> list[Node]:
+        built = (build(Node, row, f"node {peek(row, 'id') or peek(row, 'name')!r}", problems) for row in rows)
+        return [node for node in built if node]
+
+    linked = [{"name": name} for name in dict.fromkeys(name for link in written for name in link.nodes)]
+    nodes = _with_capacities(nodes_from(read_nodes), nodes_from(written_nodes), lambda: nodes_from(linked), problems)
     repeated = [key for key, times in Counter(node.id for node in nodes).items() if times > 1]
     problems += [f"node {key!r}: listed twice; give each node its own id" for key in repeated]
     if not (read_links or written_links):

@@ -20,10 +20,11 @@ _EARTH_RADIUS_KM = 6371.0
 _COMPARISONS = 100_000
 _SHOWN = 20
 _Coordinate = Annotated[float, PlainValidator(fields.between(-1e12, 1e12, units.PLAIN))]
+Capacity = Annotated[int, PlainValidator(fields.count(most=10**9))]
 
 
 class Node(Table):
-    """A node, named by ``name`` or ``id``. Coordinates are in degrees."""
+    """A node, named by ``name`` or ``id``. Coordinates are in degrees, and ``capacity`` is its PGAs at once."""
 
     _aliases: ClassVar[dict[str, str]] = {"label": "name", "lon": "longitude", "lat": "latitude"}
 
@@ -31,6 +32,7 @@ class Node(Table):
     name: Name
     longitude: _Coordinate | None = None
     latitude: _Coordinate | None = None
+    capacity: Capacity | None = None
 
     if TYPE_CHECKING:
 

@@ -1,7 +1,7 @@
 """A schedule in the plain numbers that both engines read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -9,9 +9,10 @@ from weakref import WeakKeyDictionary
 
 from qnetsim.errors import InputError
 from qnetsim.planning.effort import Effort, effort, effort_until_done
-from qnetsim.planning.resources import Claim, resources_of
+from qnetsim.planning.resources import Claim, capacities_of, resources_of
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.network import Network
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.settings import SCHEDULERS, traits
 from qnetsim.simulation.links import link_for
@@ -46,6 +47,8 @@ class SessionSpec(NamedTuple):
     deadline: float  # it stops here if it is not done
     turns: Turns | None
     work: Effort
+    capacities: Mapping[str, int] = {}  # of the nodes on its route that have several ports
+    any_port: bool = False  # it takes whichever is free, and not the plan's
 
     @property
     def name(self) -> str:
@@ -53,12 +56,13 @@ class SessionSpec(NamedTuple):
 
     @property
     def resources(self) -> frozenset[str]:
-        return resources_of(self.nodes, self.planned.route)
+        ports = self.planned.ports if isinstance(self.planned, SessionPlan) else dict.fromkeys(self.capacities, 1)
+        return resources_of(self.nodes, self.planned.route, ports)
 
     @property
     def meeting_places(self) -> Claim:
         """Where others can hold it up. A timetable keeps its route free, which leaves only the end nodes."""
-        return self.nodes if self.turns else self.resources
+        return self.nodes if self.turns else self.resources.union(self.capacities if self.any_port else ())
 
     @property
     def locc(self) -> tuple[float, float]:
@@ -83,6 +87,7 @@ class Job:
     decisions: tuple[Decision, ...] = ()
     scheduler: str | Scheduler = "timetable"
     control_delay: float = 0.0
+    network: Network | None = None
 
     @cached_property
     def session_names(self) -> list[str]:
@@ -155,7 +160,9 @@ def make_job(
         if timed or scenario.network or plan.refused or scheduler or not traits(settings).plans_admission
     )
     delay = 0.0 if any(spec.turns for spec in specs) else settings.control_delay  # a timetable is known in advance
-    return Job(specs, policy or settings.policy, seed, decisions, scheduler or settings.scheduler, delay)
+    return Job(
+        specs, policy or settings.policy, seed, decisions, scheduler or settings.scheduler, delay, scenario.network
+    )
 
 
 def _spec(
@@ -177,7 +184,9 @@ def _spec(
         if math.isinf(deadline) and not link.can_fill(session.links):
             raise InputError(f"session {session.name!r}: its link never yields a packet, so give it an expiry")
         work = effort_until_done(session, link.rate, max(deadline - start, 0.0))
-    return SessionSpec(session, planned, plan.scenario.end_nodes(session), link, decided, start, deadline, turns, work)
+    ends, capacities = plan.scenario.end_nodes(session), capacities_of(planned.route, plan.scenario.network)
+    any_port = own or not traits(plan.scenario.schedule).plans_admission
+    return SessionSpec(session, planned, ends, link, decided, start, deadline, turns, work, capacities, any_port)
 
 
 def _check_resolution(session: Session, duration: float, time: float) -> None:

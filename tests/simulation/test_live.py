@@ -152,7 +152,7 @@ def test_a_plan_has_routes_and_refuses_only_what_is_hopeless_alone():
         EXPONENTIAL | {"name": name, "expiry": share * needs} for name, share in (("a", 0.99), ("b", 1.01), ("c", 1.01))
     ]
     plan = live(*sessions)
-    assert [refusal.name for refusal in plan.refused] == ["a"]
+    assert ([refusal.name for refusal in plan.refused], plan.warnings) == (["a"], ())
     assert "hopeless even alone" in plan.refused[0].reason
     assert (plan["b"].end, plan["b"].baseline, plan.totals["last_end"]) == (None, None, None)
     assert plan.totals["lower_bound"] == pytest.approx(10)

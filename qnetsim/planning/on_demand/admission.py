@@ -13,6 +13,7 @@ from qnetsim.planning.on_demand.ranks import Choice, choices
 from qnetsim.planning.resources import connected
 from qnetsim.planning.routing.balance import balanced_routes
 from qnetsim.planning.routing.options import Options
+from qnetsim.planning.routing.ports import with_ports
 from qnetsim.scenario.settings import Schedule
 
 _BEST_CHECKED = 3  # choices that are checked exactly, best first
@@ -52,8 +53,9 @@ class Admission:
             True,
         )
         for self._now, group in itertools.groupby(ordered, key=lambda option: option.direct.decided):
-            batch = list(group)
             self._running = [name for name in self._running if self.promises[name].end > self._now]
+            running = map(self.promises.__getitem__, self._running)
+            batch = with_ports(list(group), ((p.demand, self._link_time_left(p)) for p in running))
             if not (unhurried := unhurried and self._admit_unhurried(batch)):
                 for case in self._routed(batch, heed=True):
                     self._admit(case)
@@ -77,9 +79,8 @@ class Admission:
         """The cases on the fastest routes, unless detours admit more or improve the objective."""
         committed: dict[str, float] = defaultdict(float)
         for promise in map(self.promises.__getitem__, self._running):
-            share = min((promise.end - max(promise.resume, self._now)) / promise.needs, 1.0)
-            for node in promise.demand.resources:
-                committed[node] += share * self._link_time(promise.demand)
+            for resource in promise.demand.resources:
+                committed[resource] += self._link_time_left(promise)
         best = self._cases([option.direct for option in batch], heed)
         for demands in balanced_routes(batch, self._link_time, committed):
             cases = self._cases(demands, heed)
@@ -87,6 +88,11 @@ class Admission:
             gains = theirs[0] * TOLERANCE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * TOLERANCE < ours[1])
             best = cases if late < were_late or (late == were_late and gains) else best
         return best
+
+    def _link_time_left(self, promise: Promise) -> float:
+        return min((promise.end - max(promise.resume, self._now)) / promise.needs, 1.0) * self._link_time(
+            promise.demand
+        )
 
     def _link_time(self, demand: Demand) -> float:
         return demand.link_time(self._delay)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from qnetsim.planning.demand import Refused
 from qnetsim.planning.refusals import NO_CAPACITY, too_late
 from qnetsim.planning.routing.options import Options
+from qnetsim.planning.routing.ports import with_ports
 from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.forecast import Forecasts
@@ -35,7 +36,8 @@ class Admission:
         """
         in_time_order, unhurried = sorted(options, key=lambda option: option.direct.decided), True
         for time, group in itertools.groupby(in_time_order, key=lambda option: option.direct.decided):
-            batch = list(group)
+            running = ((b.demand, b.end - max(b.start, time)) for b in self.timetable.booked.values() if b.end > time)
+            batch = with_ports(list(group), running)
             self.timetable.calendar.forget_before(time)
             if unhurried:
                 tried = self._served([option.unhurried() for option in batch])

@@ -1,6 +1,7 @@
 """Arqon's timetable, which every plan is measured against."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.routing.options import Options
@@ -13,11 +14,11 @@ from qnetsim.planning.timetable.strategies import Conservative
 def arqon_timetable(demands: Sequence[Demand]) -> dict[str, Booking]:
     """Each session's booking when these demands are all served conservatively, whatever their expiries.
 
-    They take their turns in the order of their names.
+    They take their turns in the order of their names, and keep their routes and ports.
     """
     admission = Admission("conservative")
     by_name = sorted(demands, key=lambda demand: demand.session.name)
-    admission.decide([Options(demand.for_baseline(), list) for demand in by_name])
+    admission.decide([Options(replace(demand.for_baseline(), network=None), list) for demand in by_name])
     return admission.timetable.booked
 
 

@@ -43,7 +43,7 @@ class Controller:
         return list(self._network.present)
 
     def can_start(self, session: SessionState) -> bool:
-        """Whether it is unfinished, no PGA holds any of its route now, and both of its end nodes are free."""
+        """Whether it is unfinished, its route has room for a PGA now, and both of its end nodes are free."""
         return not session.finished and self._occupancy.is_free(client(session))
 
     def ready(self, sessions: Iterable[SessionState] | None = None) -> list[SessionState]:
@@ -52,11 +52,18 @@ class Controller:
         ready: list[Any] = self._occupancy.free() if sessions is None else self._occupancy.free_among(among)
         return ready
 
+    def free_capacity(self, node: str) -> int:
+        """How many more PGAs a node could take part in now."""
+        if network := self._network.topology:
+            node = network.names.find(node)
+        taken = sum(node in (holder.route or holder.nodes) for holder in self._occupancy.holders)
+        return max((network.capacity_of(node) if network else 1) - taken, 0)
+
     def start_pga(self, session: SessionState, *, at: float | None = None, duration: float | None = None) -> Pga:
         """Give a session its route now or ``at`` a later time, for ``duration`` or else until its packet.
 
         A PGA of fixed duration holds the route to its end, unless you cut it. It is dropped if its
-        session finishes before it starts. Two PGAs that hold a node at once are an error.
+        session finishes before it starts. Two PGAs on one link, or more at a node than its capacity, are an error.
         """
         if duration is not None and not (isinstance(duration, _NUMBER) and duration > 0):
             raise InputError(f"scheduler: a PGA's duration must be a positive number of seconds, not {duration!r}")

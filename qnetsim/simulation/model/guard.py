@@ -35,6 +35,7 @@ class Guard(Controller):
             if pga and not pga.outcome:
                 super().cut(pga)
         self.fallback_runs = running
+        self._occupancy.keep_to_ports(running)  # as the fallback's bounds assume
 
     def start_pga(self, session: SessionState, *, at: float | None = None, duration: float | None = None) -> Pga:
         if self.fallback_runs:

@@ -29,7 +29,7 @@ class Network:
         self, clock: Clock, record: Recorder, job: Job, draws: list[Draws], policy: Policy, whole_pgas: bool
     ) -> None:
         self.clock, self.record, self.policy = clock, record, policy
-        self.control_delay = job.control_delay
+        self.control_delay, self.topology = job.control_delay, job.network
         nodes = {name: EndNode(clock, record, i, name, self._node_freed) for i, name in enumerate(job.node_names)}
         self.sessions = [Client(i, s, (nodes[s.nodes[0]], nodes[s.nodes[1]])) for i, s in enumerate(job.sessions)]
         self._draws = draws

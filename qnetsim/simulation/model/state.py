@@ -14,7 +14,8 @@ class SessionState(ABC):
     """A demand and its progress. Read it freely; only the ``Controller`` changes it.
 
     ``demand`` is the ``Session`` as it was asked for, and ``plan`` its ``SessionPlan``, or None if the
-    plan refused it. ``resources`` is the set that its PGAs hold: two sessions conflict if theirs meet.
+    plan refused it. Sessions whose ``resources`` do not meet can always run at once. It has the nodes of the route
+    or, where a node has a capacity above 1, the port that the plan chose; a PGA may in fact take any.
     ``expiry`` is infinite if it has none. ``pga`` is the PGA that holds its route now, if any, and
     ``finished`` says that it is complete, has expired or was refused.
     """
