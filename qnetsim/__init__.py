@@ -14,7 +14,7 @@ _NAMES_BY_MODULE = {
     "errors": "InputError QnetsimError QnetsimWarning",
     "planning.planner": "plan",
     "planning.result": "Plan",
-    "planning.routing.router": "Hop swap_chain",
+    "planning.routing.path_models": "Hop swap_chain",
     "planning.session_plan": "Baseline Refusal SessionPlan",
     "records.load": "load_run",
     "records.run": "Run",
@@ -60,8 +60,8 @@ if TYPE_CHECKING:
     from qnetsim.errors import QnetsimWarning as QnetsimWarning
     from qnetsim.planning.planner import plan as plan
     from qnetsim.planning.result import Plan as Plan
-    from qnetsim.planning.routing.router import Hop as Hop
-    from qnetsim.planning.routing.router import swap_chain as swap_chain
+    from qnetsim.planning.routing.path_models import Hop as Hop
+    from qnetsim.planning.routing.path_models import swap_chain as swap_chain
     from qnetsim.planning.session_plan import Baseline as Baseline
     from qnetsim.planning.session_plan import Refusal as Refusal
     from qnetsim.planning.session_plan import SessionPlan as SessionPlan

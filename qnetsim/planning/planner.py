@@ -10,8 +10,10 @@ from qnetsim.planning.demand import Refused
 from qnetsim.planning.on_demand.admission import Admission
 from qnetsim.planning.refusals import with_advice
 from qnetsim.planning.result import Plan
+from qnetsim.planning.routing.cautions import relay_warnings
 from qnetsim.planning.routing.options import Options, route_options
-from qnetsim.planning.routing.router import PathModel, Router, swap_chain
+from qnetsim.planning.routing.path_models import PathModel, swap_chain
+from qnetsim.planning.routing.router import Router
 from qnetsim.planning.schedulers import PLANNERS
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.progress import progress_bar
@@ -79,7 +81,10 @@ def quiet_plan(
     results |= {result.name: result for result in decided}
     results |= _explained([result for result in decided if isinstance(result, Refusal)], options, scenario)
     sessions = tuple(results[session.name] for session in scenario.sessions)
-    return Plan(scenario, sessions, tuple(plan_warnings(sessions, scenario)))
+    notes = list(plan_warnings(sessions, scenario))
+    if scenario.network and path_model is swap_chain:
+        notes += relay_warnings([planned for planned in sessions if isinstance(planned, SessionPlan)], scenario.network)
+    return Plan(scenario, sessions, tuple(notes))
 
 
 def _explained(refusals: list[Refusal], options: list[Options], scenario: Scenario) -> dict[str, Refusal]:

@@ -17,6 +17,8 @@ from qnetsim.scenario.table import Table, build, entries, peek
 from qnetsim.scenario.topology import read_topology
 from qnetsim.scenario.topology.attributes import LEAST_LOSS, Rows, link_title
 
+_SETTLED_BY = ("link_rate", "link_fidelity")  # the keys of a topology's doubts that ``Rows.unless`` can have
+
 
 class Link(Table):
     """A link between two ``nodes``: its length in km, rate in hertz, fidelity, and attenuation in dB/km."""
@@ -52,6 +54,8 @@ class Network(Table):
     nodes: SkipValidation[tuple[Node, ...]] = ()
     links: SkipValidation[tuple[Link, ...]] = ()
     capacity: Capacity = 1
+    cutoff: fields.Duration | None = None
+    memory_lifetime: fields.Duration | None = None
 
     if TYPE_CHECKING:
 
@@ -60,7 +64,7 @@ class Network(Table):
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         nodes, links = entries(values.get("nodes", ())), entries(values.get("links", ()))
-        read = Rows([], [], [])
+        read = Rows([], [], [], {})
         values["_added"] = {"nodes": nodes, "links": links} if "topology" in values else {}
         try:
             if "topology" in values:
@@ -74,6 +78,7 @@ class Network(Table):
         values["_doubts"] = {
             "attenuation": _small_losses([values], "[network]"),
             "links": read.notes + _small_losses(links, "[[network.link]]"),
+            **{key: [note] for key, note in read.unless.items() if key not in values},
         }
         return values
 
@@ -85,7 +90,8 @@ class Network(Table):
         """A copy with some keys changed; ``None`` removes a key."""
         changes = {self.key(key) or key: value for key, value in changes.items()}
         copy = super().replace(**changes)
-        for key in self._doubts.keys() - changes.keys():
+        outdated = {*changes, *(_SETTLED_BY if "topology" in changes else ())}
+        for key in self._doubts.keys() - outdated:
             copy._doubts[key] = self._doubts[key] + (copy._doubts[key] if key == "links" else [])
         if not {"topology", "nodes", "links"} & changes.keys():
             copy._added = self._added

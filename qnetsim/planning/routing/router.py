@@ -1,4 +1,4 @@
-"""From a network's links to one end-to-end rate and fidelity."""
+"""The search for routes."""
 
 import heapq
 import math
@@ -9,30 +9,13 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qnetsim.errors import InputError
+from qnetsim.planning.routing.path_models import Hop, PathModel, has_memories, model_for
 from qnetsim.scenario.network import Network
 
 _MOST_DETOURS = 7  # each costs a search and a packet law, and few nodes have more neighbours than this
+# With memories, so many partial routes must beat one that is dropped: if fidelity is asked for, and if it is not.
+_BREADTH = {True: 8, False: 2}
 _REMEMBERED = 100_000  # partial routes; searches from one node meet the same ones again and again
-
-
-class Hop(NamedTuple):
-    """One link of a route: its rate in hertz, its fidelity, and its length in km where that is known."""
-
-    rate: float
-    fidelity: float
-    length: float | None
-
-
-PathModel = Callable[[Sequence[Hop], float], tuple[float, float]]
-
-
-def swap_chain(hops: Sequence[Hop], swap_probability: float) -> tuple[float, float]:
-    """The default path model: the end-to-end rate in hertz, and the fidelity.
-
-    The slowest link sets the pace, every swap must succeed, and the links are Werner states.
-    """
-    rate = min(hop.rate for hop in hops) * swap_probability ** (len(hops) - 1)
-    return rate, 0.25 + 0.75 * math.prod((hop.fidelity - 0.25) / 0.75 for hop in hops)
 
 
 class Route(NamedTuple):
@@ -57,11 +40,13 @@ class Router:
     """Best-first search for routes. It relies on a longer route never being faster or better.
 
     Partial routes grow from one end, best first. One is dropped when another has reached the same
-    node with no less rate, no less fidelity and no more hops.
+    node with no less rate, no less fidelity and no more hops. With memories, what a further link costs also
+    depends on the single links before it, so a partial route is dropped only when several others beat it.
     """
 
     def __init__(self, network: Network, model: PathModel) -> None:
-        self._model, self._swap = model, network.swap_probability
+        self._model, self._swap = model_for(network, model), network.swap_probability
+        self._memories = has_memories(network)
         self._hops = [Hop(network.rate_of(link), network.fidelity_of(link), link.length) for link in network.links]
         self._neighbours: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for index, link in enumerate(network.links):
@@ -111,6 +96,9 @@ class Router:
         steps = {*pairwise(pin), *pairwise(reversed(pin))} if pin else None
         queue: list[tuple[tuple[float, ...], Route]] = [((0, 0, 0), Route((source,), (), math.inf, 1.0))]
         settled: dict[str, list[tuple[float, ...]]] = defaultdict(list)
+        # A detour is only a proposal, and gets the quick search. Where fidelity only breaks ties, it keeps no route.
+        pure = bool(min_fidelity) or rank is _by_fidelity
+        breadth, by_all_three = _BREADTH[pure] if self._memories and not avoid else 1, pure or not self._memories
         while queue:
             key, route = heapq.heappop(queue)
             here = route.nodes[-1]
@@ -118,7 +106,11 @@ class Router:
                 if source == ends[0]:
                     return route
                 return route._replace(nodes=route.nodes[::-1], links=route.links[::-1])
-            if any(old[0] <= key[0] and old[1] <= key[1] and old[2] <= key[2] for old in settled[here]):
+            beaten = (
+                old[0] <= key[0] and old[1] <= key[1] and (old[2] <= key[2] or not by_all_three)
+                for old in settled[here]
+            )
+            if sum(beaten) >= breadth:
                 continue
             settled[here].append(key)
             for node, link in self._neighbours[here]:

@@ -27,7 +27,8 @@ def read_topology(source: object) -> Rows:
 
 
 def _placed(found: Rows, place: str) -> Rows:
-    return found._replace(notes=[f"{place}: {note}" for note in found.notes])
+    unless = {key: f"{place}: {note}" for key, note in found.unless.items()}
+    return found._replace(notes=[f"{place}: {note}" for note in found.notes], unless=unless)
 
 
 def _from_graph(graph: Any) -> Rows:

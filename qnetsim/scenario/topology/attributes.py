@@ -37,6 +37,7 @@ class Rows(NamedTuple):
     nodes: list[dict[str, Any]]
     links: list[dict[str, Any]]
     notes: list[str]
+    unless: dict[str, str]
 
 
 class Meaning(NamedTuple):
@@ -48,10 +49,17 @@ class Meaning(NamedTuple):
 
 
 def rows(listing: Listing) -> Rows:
-    nodes = [_node(key, [own, listing.node_defaults]) for key, own in listing.nodes.items()]
+    placed: set[str] = set()
+    nodes = [_node(key, [own, listing.node_defaults], placed) for key, own in listing.nodes.items()]
     reader = _LinkReader(listing.link_defaults)
     links = [{"nodes": (first, second)} | reader.read(own) for first, second, own in listing.links()]
-    return Rows(nodes, links, listing.notes + list(reader.notes()))
+    unless = dict(listing.unless)
+    if guessed := sum(placed.issuperset(link["nodes"]) and not link.keys() & {"length", "rate"} for link in links):
+        unless["link_rate"] = (
+            f"the length of {_links(guessed)} comes from the nodes' pos, read as degrees of longitude and latitude; "
+            "if pos is a drawing's layout, give the links a length or a rate, or else name it longitude and latitude"
+        )
+    return Rows(nodes, links, listing.notes + list(reader.notes()), unless)
 
 
 def link_title(ends: Iterable[object]) -> str:
@@ -62,7 +70,8 @@ def lower(attributes: Attributes) -> dict[str, Any]:
     return {word(key): value for key, value in attributes.items()}
 
 
-def _node(key: str, layers: list[Attributes]) -> dict[str, Any]:
+def _node(key: str, layers: list[Attributes], placed: set[str]) -> dict[str, Any]:
+    """A node whose coordinates come from ``pos`` is added to ``placed``."""
     tidy = [lower(layer) for layer in layers if layer]
 
     present = {name for layer in tidy for name in layer}
@@ -76,6 +85,7 @@ def _node(key: str, layers: list[Attributes]) -> dict[str, Any]:
     longitude, latitude = first("longitude", "lon", "long", "lng"), first("latitude", "lat")
     if longitude is None and isinstance(position := first("pos"), list | tuple) and len(position) == 2:
         longitude, latitude = (None if _is_blank(part) else part for part in position)
+        placed.add(key)
     name = plain_name(label)[:150] or None
     return {"id": key, "name": name, "longitude": longitude, "latitude": latitude}
 

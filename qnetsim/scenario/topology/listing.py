@@ -14,7 +14,8 @@ Attributes = Mapping[Any, Any]
 class Listing:
     """Collects a topology, and refuses it as soon as it is too large.
 
-    The defaults apply where a node or link has no value of its own. ``notes`` become warnings.
+    The defaults apply where a node or link has no value of its own. ``notes`` become warnings, and so does each
+    of ``unless``, if the network lacks the key that it is filed under.
     """
 
     def __init__(self) -> None:
@@ -22,6 +23,7 @@ class Listing:
         self.node_defaults: dict[Any, Any] = {}
         self.link_defaults: dict[Any, Any] = {}
         self.notes: list[str] = []
+        self.unless: dict[str, str] = {}
         self.directed = False
         self._links: list[tuple[str, str, Attributes]] = []
         self._most_nodes, self._most_links = limits.NETWORK_NODES.value, limits.NETWORK_LINKS.value

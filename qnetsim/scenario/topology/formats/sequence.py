@@ -5,6 +5,7 @@ A link is a ``qconnection``, or the two ``qchannels`` that meet at a Bell-state 
 
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 from qnetsim.scenario import fields, units
@@ -43,7 +44,22 @@ def read(text: str) -> Listing:
     for station, channels in halves.items():
         if len(channels) != 2:
             raise ValueError(f"the BSM node {station!r} needs two qchannels, but has {len(channels)}")
+    if stated := dict.fromkeys(
+        _fidelities([value for key, value in lower(data).items() if key in ("templates", "nodes")])
+    ):
+        listing.unless["link_fidelity"] = (
+            f"the fidelity of its memories ({', '.join(list(stated)[:5])}) was not read; "
+            "give link_fidelity in [network], or a fidelity on each connection"
+        )
     return listing
+
+
+def _fidelities(value: object) -> Iterator[str]:
+    """Wherever a template or a node states one. What it means for a link depends on SeQUeNCe's protocol."""
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
+        if "fidelity" in str(key).lower() and isinstance(item, int | float | str):
+            yield str(item)[:20]
+        yield from _fidelities(item)
 
 
 def _with_units(raw: Channel) -> Channel:
