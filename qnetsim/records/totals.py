@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from qnetsim.errors import InputError
-from qnetsim.planning.resources import users
+from qnetsim.planning.resources import shares_held, users
 from qnetsim.planning.totals import Loads, node_seconds, reserved_at_ends, shares_of
 from qnetsim.records.independence import independent_together
 from qnetsim.records.intervals import Interval, Samples, ratio_interval, share_interval
@@ -100,14 +100,11 @@ class Measured:
     @cached_property
     def ratios(self) -> dict[str, Ratio]:
         """Each of the ``TOTALS`` by trial."""
-        held = self._column("link_time")
-        means, on_resources = held.mean(axis=0), users([spec.resources for spec in self._job.sessions]).values()
-        on_busiest = max(on_resources, key=lambda columns: means[columns].sum(), default=[])
         node = self._busiest_node
         figures = self._of_demands(counted(self._scenario)) | {
             "last_finish": Ratio(self._last, self._served),
             "throughput": Ratio(self._column("packets").sum(axis=1), (self._last - self._first) * self._served),
-            "utilisation": Ratio(held[:, on_busiest].sum(axis=1), self._span),
+            "utilisation": Ratio(self._busiest_held(), self._span),
             "busiest_node_load": Ratio(self._busy[node] if node else 0 * self._span, self._span),
         }
         return {key: self._with_worth(figures[key]) for key in TOTALS}
@@ -134,6 +131,13 @@ class Measured:
     def _with_worth(self, ratio: Ratio) -> Ratio:
         return ratio._replace(independent=ratio.independent or self._independent)
 
+    def _busiest_held(self) -> Samples:
+        """The seconds of each trial for which the busiest resource is held. A node's ports count as their mean."""
+        shares = [shares_held(spec.nodes, spec.planned.route, self._scenario.network) for spec in self._job.sessions]
+        held = self._column("link_time")
+        seconds = (held[:, columns].sum(axis=1) * shares[columns[0]][name] for name, columns in users(shares).items())
+        return max(seconds, key=np.sum, default=np.zeros(self._trials))
+
     @cached_property
     def _busy(self) -> dict[str, Samples]:
         """The seconds of each trial's span for which each node is in a PGA or in LOCC."""
@@ -142,7 +146,7 @@ class Measured:
         for column, spec in enumerate(specs):
             if turns := spec.turns:
                 ending[:, column] = reserved_at_ends(turns.duration, turns.cycle, turns.pgas, spec.session)
-        busy = node_seconds([spec.planned.route or spec.nodes for spec in specs], held, ending)
+        busy = node_seconds([spec.planned.route or spec.nodes for spec in specs], held, ending, self._scenario.network)
         return {node: np.minimum(seconds, self._span) for node, seconds in busy.items() if seconds.any()}
 
     @property

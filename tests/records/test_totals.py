@@ -141,3 +141,14 @@ def test_kinds_and_a_warm_up_count_their_own_demands_and_are_saved():
     assert (stored.kind_totals, stored.totals) == (run.kind_totals, run.totals)
     with pytest.raises(qn.InputError, match="leaves out every demand"):
         qn.simulate(qn.plan(scenario.replace(simulation={"warm_up": "1 d"})), trials=1).to_dict()
+
+
+@pytest.mark.parametrize("scheduler", ["on_demand", "live"])
+def test_a_nodes_load_is_a_share_of_its_capacity(scheduler):
+    star = {"link_rate": 10, "capacity": 2, "link": [{"nodes": ["hub", leaf]} for leaf in "abcdefgh"]}
+    keys = {"links": 1, "min_separation": 0, "instances": 20, "service_error": 1e-6}
+    sessions = [keys | {"name": ends, "nodes": list(ends)} for ends in ("ab", "cd", "ef", "gh")]
+    run = qn.simulate(planned(*sessions, network=star, scheduler=scheduler), trials=1)
+    pgas = run.pgas()
+    load = (pgas.end - pgas.start).sum() / 2 / run.totals["last_finish"]
+    assert [run.totals[key] for key in ("busiest_node_load", "utilisation")] == pytest.approx([load, load])

@@ -175,6 +175,11 @@ def test_a_link_is_refused_if_it_is_absent_or_its_key_is_overridden():
             sweep(base, {key: [1, 2]})
 
 
+@pytest.mark.parametrize("key", ["capacity", "m-1.capacity", "cutoff", "memory_lifetime"])
+def test_keys_that_leave_each_links_rate_alone_still_have_an_effect(key):
+    assert sweep(line(), {key: [1, 2]}).point.nunique() == 2
+
+
 def test_load_1_is_one_arrival_in_the_mean_service_time_of_the_baseline():
     kinds = [KIND | {"weight": 3}, KIND | {"name": "big", "instances": 30}]
     small, big = (planned(KIND | {"instances": n}).admitted[0].baseline.service_time for n in (3, 30))
