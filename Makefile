@@ -8,7 +8,10 @@ export PYTHONDONTWRITEBYTECODE :=
 .PHONY: demo test lint reproduce benchmark
 
 demo: $(VENV)/.installed
-	$(BIN)/qnetsim run scenarios/promise.toml --out results/demo --force
+	@printf "\nThe paper's case, which may fall short every other time:\n\n"
+	$(BIN)/qnetsim run d2 --out results/demo-paper --force
+	@printf "\nThe same demand, promised to fall short once in 100,000 times:\n\n"
+	$(BIN)/qnetsim run promise --out results/demo --force
 
 test: $(VENV)/.installed
 	$(BIN)/pytest -n auto --dist worksteal

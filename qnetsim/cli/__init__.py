@@ -9,7 +9,7 @@ import warnings
 from contextlib import suppress
 from typing import Any, NoReturn, TextIO
 
-from qnetsim.errors import QnetsimError, visible
+from qnetsim.errors import explained, visible
 
 # Status 1 says that the output is complete, so no failure may end with it, as Python's and Click's do.
 BAD_INPUT, CRASHED, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
@@ -60,8 +60,6 @@ def main() -> None:
     sys.stdout = _Stream(sys.stdout, vital=True)
     try:
         _run()
-    except QnetsimError as error:
-        _fail(error)
     except MemoryError:
         _fail("out of memory; ask for fewer trials, sessions or workers")
     except _OutputFailed as failure:
@@ -74,7 +72,9 @@ def main() -> None:
         if request.code == INTERRUPTED:
             _stop()
         raise
-    except Exception:
+    except Exception as error:
+        if (message := explained(error)) is not None:
+            _fail(message)
         _tell(*map(visible, traceback.format_exc().splitlines()))
         sys.exit(CRASHED)
 

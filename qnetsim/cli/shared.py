@@ -1,6 +1,7 @@
 """Steps that several commands share."""
 
 import json
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,8 @@ from qnetsim.errors import visible
 
 if TYPE_CHECKING:
     from qnetsim.views.tables.cells import Table
+
+_MOST_WARNINGS = 3
 
 
 def finish(
@@ -31,11 +34,40 @@ def finish(
     raise typer.Exit(int(failed))
 
 
-def plan_file(
-    file: Path, strategy: str | None, policy: str | None, scheduler: str | None = None, objective: str | None = None
-) -> "qn.Plan":
-    settings = given(strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
-    return qn.plan(qn.load_scenario(file), progress=True, **settings)
+def open_scenario(file: Path) -> "qn.Scenario":
+    """A scenario from its file or, where there is none, the packaged example of that name."""
+    from qnetsim.scenario.file import file_or_example
+
+    return qn.load_scenario(file_or_example(file))
+
+
+def scheduled(file: Path, scheduler: str | None, **keys: str | None) -> tuple["qn.Scenario", "qn.Scheduler | None"]:
+    """The scenario with the command's options in place of its schedule's keys, and any scheduler of the user's own."""
+    from qnetsim.planning.planner import rescheduled
+    from qnetsim.scenario.settings import names_code
+
+    scenario = open_scenario(file)
+    if not names_code(scheduler):
+        return rescheduled(scenario, scheduler=scheduler, **keys), None
+    from qnetsim.simulation.own.loading import as_scheduler
+
+    return rescheduled(scenario, **keys), as_scheduler(scheduler)
+
+
+def make_plan(scenario: "qn.Scenario", *, followed: bool, every_warning: bool) -> "qn.Plan":
+    """A plan that is not ``followed`` only gives routes to the user's scheduler."""
+    from qnetsim.views.tables.remarks import warnings_of
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", qn.QnetsimWarning)
+        plan = qn.plan(scenario, progress=True)
+    messages = [str(warning.message) for warning in caught if str(warning.message) not in plan.warnings]
+    messages += warnings_of(plan, followed=followed)
+    if not every_warning and (more := len(messages) - _MOST_WARNINGS) > 1:
+        messages[_MOST_WARNINGS:] = [f"and {more:,} more, which `qnetsim plan --details` lists"]
+    for message in messages:
+        warnings.warn(message, qn.QnetsimWarning, stacklevel=2)
+    return plan
 
 
 def check_outputs(*paths: Path | None, force: bool) -> None:

@@ -27,6 +27,7 @@ class History:
     cut: int = 0
     skipped_for: Counter[str] = field(default_factory=Counter)  # whose LOCC its skipped PGAs ran into
     first_pgas: list[pd.DataFrame] = field(default_factory=list)
+    fallbacks: list[tuple[float, float]] = field(default_factory=list)  # when the promise's fallback served it
     _packets: list[Any] = field(default_factory=list)
     _turns: list[Any] = field(default_factory=list)
     _holds: list[Any] = field(default_factory=list)
@@ -69,6 +70,10 @@ def histories(trace: Trace, stops: Sequence[float], names: Sequence[str] = (), k
     for piece in _pieces(trace, tuple(names), found):
         for name, pgas in piece.groupby("session"):
             found[name].add(pgas, keep)
+    if trace.job.promises_expiries:
+        edges = trace.events(Selection(tuple(names), events=("fallback_start", "fallback_end")))
+        for name, times in edges.groupby("session").time:
+            found[name].fallbacks = list(zip(times.iloc[::2], [*times.iloc[1::2], found[name].stop], strict=False))
     return found
 
 

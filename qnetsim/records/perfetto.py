@@ -18,6 +18,7 @@ from qnetsim.version import GENERATOR
 _SESSIONS, _NODES = 1, 2
 _OPENS = {"pga_grant": "control delay", "pga_start": "PGA failed", "locc_start": "LOCC"}
 _CLOSES = ("pga_end", "locc_end", "preempt")
+_EDGES = ("pga_start", "pga_end", "locc_start", "locc_end")  # every other event is also an instant
 _AFTER_GRANT = ("pga_start", "pga_skip", "pga_cut")
 _OUTCOMES = {"packet": "PGA with packet", "pga_cut": "PGA cut short"}
 
@@ -64,5 +65,5 @@ def _events(trace: Trace, selection: Selection) -> Iterator[dict[str, Any]]:
                 opened[lane] = time, _OPENS[event]
             elif event in _OUTCOMES and lane in opened:
                 opened[lane] = opened[lane][0], _OUTCOMES[event]
-            if not event.endswith(("_start", "_end")) and selection.start <= time <= selection.end:
+            if event not in _EDGES and selection.start <= time <= selection.end:
                 yield {"ph": "i", "s": "t", "name": event, "ts": round(time * 1e9) / 1e3, **common}

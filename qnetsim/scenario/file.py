@@ -8,7 +8,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, suggest
 from qnetsim.scenario.fields import argument, choose, word
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.table import entries
@@ -54,6 +54,15 @@ def examples() -> dict[str, Path]:
     folder = package / "examples"  # a wheel keeps them here; a checkout has them beside the package
     files = (folder if folder.is_dir() else package.parent / "scenarios").glob("*.toml")
     return {f.stem: f for f in sorted(files, key=lambda f: re.sub(r"\d+", lambda n: n[0].zfill(4), f.stem))}
+
+
+def file_or_example(path: Path) -> Path:
+    """The file or, for a bare name that no file has, the packaged example. A missing ``d2.toml`` stays an error."""
+    if str(path) != path.stem or (os.path.exists(path) and not os.path.isdir(path)):  # noqa: PTH110, PTH112 (Path's raise)
+        return path
+    if (name := path.name.lower()) not in (known := examples()):
+        raise InputError(f"{path}: is neither a file nor an example; {suggest(name, known)}")
+    return known[name]
 
 
 def example_path(name: str) -> Path:

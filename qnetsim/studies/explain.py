@@ -30,6 +30,7 @@ def explain(outcomes: Outcomes, trial: int, name: str, histories: Mapping[str, H
         "promised_end": outcomes.promised_ends[column],
         "instances": spec.session.instances,
         "cut": history.cut,
+        "fallback_time": sum(end - start for start, end in history.fallbacks),
         "skipped_for": dict(history.skipped_for.most_common()),
         "planned_rate": spec.planned.rate,
         "fixed_rate": None if spec.link.log or spec.link.uncertainty else spec.session.actual_rate or spec.planned.rate,

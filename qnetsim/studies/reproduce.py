@@ -12,6 +12,7 @@ from qnetsim.studies.simulate import simulate
 from qnetsim.version import FORMAT, __version__
 
 COLUMNS = ("ingress", "markov_speedup", "speedup", "service_time_reduction", "service_time_saved")
+_KEYS = ("name", "z_score", "pga_duration", "pgas", *COLUMNS, "speedup_ci", "service_probability", "uncapped_speedup")
 
 # Expectations, never results: Tables I and II of Smith et al., as fractions and seconds.
 # For d10 the paper reports no gain, and so no row.
@@ -54,19 +55,11 @@ def paper_tables(settings: Simulation, workers: int | None, *, progress: bool) -
     def rows(name: str, published: dict[str, Any]) -> list[dict[str, Any]]:
         plan = quiet_plan(example(name))
         run = simulate(plan, trials=settings.trials, seed=settings.seed, workers=workers, progress=progress)
-        keys = (
-            "name",
-            "z_score",
-            "pga_duration",
-            "pgas",
-            *COLUMNS,
-            "speedup_ci",
-            "service_probability",
-            "uncapped_speedup",
-        )
         merged = (p.to_dict() | measured for p, measured in zip(plan.admitted, run.to_dict()["sessions"], strict=True))
         return [
-            {key: row[key] for key in keys} | {"published": dict(zip(COLUMNS, published[row["name"]], strict=True))}
+            {key: row[key] for key in _KEYS}
+            | {"published": dict(zip(COLUMNS, published[row["name"]], strict=True))}
+            | {"predicted_service_probability": 1 - row["shortfall_probability"]}
             for row in merged
         ]
 

@@ -43,7 +43,7 @@ class Story:
     @property
     def predicted(self) -> bool:
         """Whether the plan's predictions are about this run, which they are not under the user's own code."""
-        return self.job.has_twin
+        return self.job.has_twin and not self.lacks_code
 
     @property
     def trace_is_near(self) -> bool:

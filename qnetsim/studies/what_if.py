@@ -16,6 +16,7 @@ from qnetsim.scenario.settings import POLICIES, SCHEDULERS, STRATEGIES, Schedule
 
 # What ties a demand to its scenario, or to a simulation.
 _CLEARED = "separation pgas nodes route arrival expiry min_fidelity actual_rate actual_min_separation"
+_FEW_PACKETS, _RARE_SKIPS = 10, 0.05  # an excerpt has room for that many skips, unless they are rarer than this
 _POINTS = 31  # across the whole curve, and again up to twice α*, where the shortfall rises
 
 
@@ -26,6 +27,21 @@ def on_its_own(planned: SessionPlan, schedule: dict[str, Any], **pins: float | N
         changes |= {"rate_uncertainty": planned.rate_uncertainty or None}
         changes |= {} if session.attempt_period else {"rate": planned.rate}
     return quiet_plan(Scenario(sessions=[session.replace(**changes | pins)], schedule=schedule))
+
+
+def excerpt(plan: Plan) -> Plan:
+    """The plan of a lone session, cut down to as many packets as it takes to see how it is served."""
+    planned, schedule = plan.admitted[0], plan.scenario.schedule
+    asked = planned.session.instances
+    if not planned.pgas:
+        way = {"scheduler": "on_demand", "control_delay": schedule.control_delay}
+        return on_its_own(planned, way, instances=min(asked, _FEW_PACKETS))
+    instances = min(asked, math.ceil(_FEW_PACKETS / max(planned.violation_probability or 1.0, _RARE_SKIPS)))
+    timing = {"pga_duration": planned.pga_duration, "separation": planned.timing.cycle - planned.timing.duration}
+    pgas = math.ceil(planned.pgas * instances / asked)
+    return on_its_own(
+        planned, {"strategy": "markov", "policy": schedule.policy}, instances=instances, pgas=pgas, **timing
+    )
 
 
 def papers_plan(planned: SessionPlan) -> Plan:

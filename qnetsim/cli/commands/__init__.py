@@ -24,7 +24,7 @@ def _root(
 ) -> None:
     """Plan and simulate entanglement schedules for near-term quantum networks.
 
-    Start with: qnetsim example promise > promise.toml && qnetsim run promise.toml
+    Start with: qnetsim run d2, which is the paper's first case. qnetsim example lists the others.
     """
 
 

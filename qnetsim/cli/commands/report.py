@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import Folder, Force, Json, text
+from qnetsim.cli.options import Folder, Force, Json, Replayer, text
 from qnetsim.cli.shared import finish
 
 
@@ -14,9 +14,11 @@ def report(
     trial: Annotated[str | None, text(metavar="K", help="The trial to explore (0 by default), or 'worst'.")] = None,
     force: Force = False,
     as_json: Json = False,
+    scheduler: Replayer = None,
 ) -> None:
     """Write DIR/report.html, one page that works offline."""
     from qnetsim.version import FORMAT
 
-    path = qn.report(folder, out, trial=trial, force=force)
+    source = qn.load_run(folder, scheduler=scheduler) if scheduler else folder
+    path = qn.report(source, out, trial=trial, force=force)
     finish({"format": FORMAT, "report": str(path)}, list, f"Wrote {path}", as_json=as_json)

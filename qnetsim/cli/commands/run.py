@@ -7,6 +7,7 @@ from typing import Annotated
 import qnetsim as qn
 from qnetsim.cli.options import (
     Csv,
+    Details,
     File,
     Force,
     Json,
@@ -21,7 +22,7 @@ from qnetsim.cli.options import (
     Workers,
     text,
 )
-from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
+from qnetsim.cli.shared import check_outputs, finish, given, make_plan, save_tables, scheduled, wrote
 
 
 def run(
@@ -40,38 +41,39 @@ def run(
     latex: Latex = None,
     force: Force = False,
     as_json: Json = False,
+    details: Details = False,
 ) -> None:
     """Simulate the plan and its baseline into a run folder."""
-    from qnetsim.planning.planner import rescheduled
     from qnetsim.scenario.size import check_trial_rows
     from qnetsim.scenario.table import overridden
     from qnetsim.simulation.workers import worker_count
 
-    scenario, folder = qn.load_scenario(file), out or Path("results", file.stem)
+    scenario, own = scheduled(file, scheduler, strategy=strategy, policy=policy, objective=objective)
+    folder = out or Path("results", file.stem)
     # Planning may take long, so whatever can be refused without a plan is refused first.
     check_trial_rows(scenario, trials)
     overridden(scenario.simulation, seed=seed)
     worker_count(workers)
-    scenario = rescheduled(scenario, strategy=strategy, policy=policy, scheduler=scheduler, objective=objective)
 
     from qnetsim.records.files import check_folder
     from qnetsim.records.save import RUN_FILES
+    from qnetsim.views.tables.answer import refusals
     from qnetsim.views.tables.run import run_tables
 
     check_folder(folder, RUN_FILES, force=force)
     check_outputs(csv, latex, force=force)
     check_outputs(csv, latex, *(folder / name for name in RUN_FILES), force=True)  # none may take another's place
-    planned = qn.plan(scenario, progress=True)
-    result = qn.simulate(planned, **given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers))
+    planned = make_plan(scenario, followed=not own, every_warning=details or as_json)
+    options = given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers, scheduler=own)
+    result = qn.simulate(planned, **options)
     result.save(folder, force=force)
     summary, quoted = result.to_dict(), shlex.quote(str(folder))
     save_tables(csv, result.to_frame, latex, lambda: run_tables(planned, summary), force=force)
     finish(
         summary,
-        lambda: run_tables(planned, summary, details=False),
+        lambda: run_tables(planned, summary, details=details),
         *wrote(csv, latex),
-        f"Trials are in {folder / 'trials.parquet'}, and traces in {folder / 'events.parquet'}.",
-        f"Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
+        f"Wrote {folder}. Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
         as_json=as_json,
-        failed=bool(planned.refused),
+        failed=bool(refusals(planned, own=bool(own))),
     )

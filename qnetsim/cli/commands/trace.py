@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import Folder, Force, Json, text
+from qnetsim.cli.options import Folder, Force, Json, Replayer, text
 from qnetsim.cli.shared import check_outputs, finish, wrote
 
 
@@ -28,6 +28,7 @@ def trace(
     csv: Annotated[Path | None, text(metavar="FILE", help="Save all matching events as CSV.")] = None,
     force: Force = False,
     as_json: Json = False,
+    scheduler: Replayer = None,
 ) -> None:
     """Show one trial and why it differs from the others, replaying it if it was not traced."""
     from qnetsim.records.trace import select
@@ -35,7 +36,7 @@ def trace(
     from qnetsim.views.tables.trial import trial_tables
 
     check_outputs(plot, perfetto, csv, force=force)
-    result = qn.load_run(folder)
+    result = qn.load_run(folder, scheduler=scheduler)
     selection = select(result.plan, session, node, event, start, end)
     data = inspect_trial(result, trial, selection, limit, plot=plot, view=view, perfetto=perfetto, csv=csv, force=force)
     finish(data, lambda: trial_tables(data), *wrote(plot, perfetto, csv), as_json=as_json)

@@ -17,7 +17,7 @@ from qnetsim.cli.options import (
     Workers,
     text,
 )
-from qnetsim.cli.shared import check_outputs, finish, given, plan_file, save_tables, wrote
+from qnetsim.cli.shared import check_outputs, finish, given, make_plan, save_tables, scheduled, wrote
 
 
 def validate(
@@ -40,7 +40,7 @@ def validate(
     """Test each prediction, and the promise, against simulation."""
     from qnetsim.simulation.workers import worker_count
     from qnetsim.studies.validate import read_trials
-    from qnetsim.views.tables.plan import admission_table
+    from qnetsim.views.tables.answer import refusal_table
     from qnetsim.views.tables.validation import validation_table
 
     # Planning may take long, so whatever can be refused without a plan is refused first.
@@ -48,9 +48,10 @@ def validate(
     worker_count(workers)
     if trials is not None:
         read_trials(trials)
-    planned = plan_file(file, strategy, policy, scheduler, objective)
-    result = qn.validate(planned, **given(trials=trials, seed=seed, workers=workers, cluster=cluster))
-    data = result.to_dict()
-    shown = [admission_table(planned)] * bool(planned.refused) + [validation_table(data)] * bool(planned.admitted)
+    scenario, own = scheduled(file, scheduler, strategy=strategy, policy=policy, objective=objective)
+    planned = make_plan(scenario, followed=not own, every_warning=as_json)
+    result = qn.validate(planned, **given(trials=trials, seed=seed, workers=workers, cluster=cluster, scheduler=own))
+    data, refused = result.to_dict(), refusal_table(planned, own=bool(own))
+    shown = [table for table in (refused, validation_table(data)) if table.rows]
     save_tables(csv, result.to_frame, latex, lambda: shown, force=force)
-    finish(data, lambda: shown, *wrote(csv, latex), as_json=as_json, failed=not result or bool(planned.refused))
+    finish(data, lambda: shown, *wrote(csv, latex), as_json=as_json, failed=not result or bool(refused.rows))

@@ -21,6 +21,7 @@ PERIODS = {
 # The same for a Gantt chart.
 STATES = {
     "waiting": ("waiting", SAND),
+    "fallback": ("the fallback serves it", ORANGE),
     "reserved": ("has turns in the timetable", SKY),
     "entitled": ("may ask for its route", SKY),
     "complete": ("in service", SKY),

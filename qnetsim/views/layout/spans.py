@@ -28,6 +28,7 @@ class Span(NamedTuple):
     pauses: Sequence[Sequence[float]] = ()
     rank: int | None = None
     reason: str = ""
+    fallbacks: Sequence[Sequence[float]] = ()
 
 
 def plan_spans(plan: Plan) -> list[Span]:
@@ -37,7 +38,8 @@ def plan_spans(plan: Plan) -> list[Span]:
 def _planned(planned: SessionPlan) -> Span:
     state, mean = "reserved" if planned.cycle else "entitled", planned.expected_session_time
     mean = mean if (planned.shortfall_probability or 0) < _RARELY else None
-    times = planned.session.arrival, planned.session.expiry, planned.start, planned.end, planned.end
+    stop = planned.end or planned.session.expiry or planned.start + planned.physical_floor
+    times = planned.session.arrival, planned.session.expiry, planned.start, stop, planned.end
     return Span(planned.name, state, *times, mean and planned.start + mean, rank=planned.rank)
 
 
@@ -60,15 +62,22 @@ def trial_spans(story: Story) -> list[Span]:
             "refused" if not admitted else "short" if not completed else "late" if stop > (end or stop) else "complete"
         )
         history = histories.get(spec.name)
-        times = spec.session.arrival, spec.session.expiry, stop if math.isnan(start) else start, stop, end
+        times = (
+            spec.session.arrival,
+            spec.session.expiry,
+            stop if math.isnan(start) else start,
+            stop,
+            end if admitted else None,
+        )
         spans.append(
             Span(
                 spec.name,
                 state,
                 *times,
                 pauses=history.pauses(_FINEST * max(stops)).tolist() if history else (),
-                rank=spec.planned.rank if end is not None and isinstance(spec.planned, SessionPlan) else None,
+                rank=spec.planned.rank if story.job.follows_plan and isinstance(spec.planned, SessionPlan) else None,
                 reason="" if admitted else "the scheduler refused it",
+                fallbacks=history.fallbacks if history else (),
             )
         )
     return _in_order(spans)
@@ -78,9 +87,12 @@ def _in_order(spans: list[Span]) -> list[Span]:
     return sorted(spans, key=lambda span: (span.start, span.stop, span.name))
 
 
-def milestones(plan: Plan) -> dict[str, float]:
-    """The times that a plan's last end is held against, by their labels."""
-    found = {"lower bound": plan.totals["lower_bound"], "baseline's last end": plan.totals["baseline_last_end"]}
+def milestones(source: Plan | Story) -> dict[str, float]:
+    """The times that a plan's last end is held against, by their labels. They hold only for a run that follows it."""
+    if isinstance(source, Story):
+        return milestones(source.run.plan) if source.job.follows_plan else {}
+    totals = source.totals
+    found = {"lower bound on the mean": totals["lower_bound"], "baseline's last end": totals["baseline_last_end"]}
     return {label: time for label, time in found.items() if time is not None}
 
 

@@ -16,7 +16,7 @@ _MOST_ROWS = 30
 
 # By name, so that showing a plan does not load the engines.
 _TABLES = {
-    "Plan": plan_tables,
+    "Plan": lambda plan: plan_tables(plan, details=False),
     "Run": lambda run: run_tables(run.plan, run.to_dict(), details=False),
     "Validation": lambda validation: [validation_table(validation.to_dict())],
     "Fit": lambda fit: fit_tables(fit.to_dict(), over_given=True),

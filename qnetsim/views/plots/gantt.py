@@ -17,6 +17,7 @@ from qnetsim.views.layout import palette
 from qnetsim.views.layout.spans import Span, extent, milestones, plan_spans, trial_spans
 from qnetsim.views.plots import style
 from qnetsim.views.tables.cells import duration
+from qnetsim.views.tables.remarks import breaks
 
 _ROOMY_ROW, _TIGHT_ROW = 0.32, 0.115  # inches; a name in 6.5 points still fits the tight one
 _ROOMY_HEIGHT, _TALLEST, _MARGINS = 7.0, 30.0, 1.5  # inches
@@ -43,15 +44,15 @@ def plot_gantt(plan_or_run: Plan | Run, trial: int | str = 0, ax: Axes | None = 
 
 def draw_gantt(source: Plan | Story, ax: Axes, *, resize: bool, only: Sequence[str] = (), note: str = "") -> Axes:
     """``only`` keeps some of the sessions, and ``note`` says which."""
+    marks = milestones(source)
     if isinstance(source, Plan):
-        spans, marks = plan_spans(source), milestones(source)
-        heading = f"Plan: {len(source.admitted)} of {len(spans)} admitted"
-        heading += f", done by {duration(source.totals['last_end'])}" if source.admitted else ""
-        broken = sum((p.shortfall_probability or 0) > p.session.service_error for p in source.admitted)
+        spans, last = plan_spans(source), source.totals["last_end"]
+        heading = f"Plan: {len(source.admitted)} of {len(spans)} "
+        heading += f"admitted, done by {duration(last)}" if last else "routed" if source.admitted else "admitted"
+        broken = sum(map(breaks, source.admitted))
         heading += f", but {broken} of them not as surely as promised" * bool(broken)
     else:
         spans = trial_spans(source)
-        marks = milestones(source.run.plan) if any(source.outcomes.promised_ends) else {}
         done = [span.stop for span in spans if span.state in ("complete", "late")]
         heading = f"Trial {source.trial}: {len(done)} of {len(spans)} complete"
         heading += f", the last at {duration(max(done))}" if done else ""
@@ -101,10 +102,11 @@ def _bars(ax: Axes, spans: list[Span], size: float) -> list[tuple[Artist, str]]:
     periods: dict[str, list[tuple[int, float, float]]] = {state: [] for state in reversed(palette.STATES)}
     for row, span in enumerate(spans):
         periods["waiting"] += [(row, start, end) for start, end in [(span.arrival, span.start), *span.pauses]]
+        periods["fallback"] += [(row, start, end) for start, end in span.fallbacks]
         if span.state != "refused":
             periods[span.state].append((row, span.start, span.stop))
     entries: list[tuple[Artist, str]] = []
-    for state, found in periods.items():  # the waits come last, so that pauses lie on top of the service
+    for state, found in periods.items():  # fallbacks and waits come last, so that they lie on top of the service
         corners = [
             [(start / size, row - 0.33), (end / size, row - 0.33), (end / size, row + 0.33), (start / size, row + 0.33)]
             for row, start, end in found

@@ -129,7 +129,7 @@ def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None =
     """
     planned = style.one_session(plan, session)
     ax = style.axes_or_new(ax)
-    size, unit = palette.time_unit(planned.baseline.service_time)
+    size, unit = palette.time_unit(planned.physical_floor)
     kept: dict[str, Any] = {"facecolor": palette.SKY}
     broken: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.VERMILION, "hatch": "////"}
     labels, any_broken = [], False

@@ -16,10 +16,10 @@ from qnetsim.records.run import Run, record_of
 from qnetsim.records.save import REPORT
 from qnetsim.studies.story import Story
 from qnetsim.version import GENERATOR
-from qnetsim.views.report.answer import answers
 from qnetsim.views.report.numbers import figure_numbers
 from qnetsim.views.tables.cells import Table
-from qnetsim.views.tables.inputs import input_tables
+from qnetsim.views.tables.inputs import settings_table
+from qnetsim.views.tables.remarks import warnings_of
 from qnetsim.views.tables.run import run_tables
 
 _HERE = Path(__file__).parent
@@ -62,19 +62,19 @@ def _page(story: Story) -> str:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     run, summary = story.run, story.run.to_dict()
-    inputs = input_tables(run.plan)
-    results = [table for table in run_tables(run.plan, summary) if table not in inputs]
+    own, answer = summary["custom_scheduler"], run_tables(run.plan, summary, details=False)
+    details = [table for table in run_tables(run.plan, summary) if table not in answer]
+    warnings = warnings_of(run.plan, followed=not own)
     numbers, thinned = figure_numbers(story)
     ours = ((_HERE / name).read_text(encoding="utf-8") for name in ("shared.js", "explorer.js", "figures.js"))
     scripts = [get_plotlyjs(), "\n".join(ours)]
     return environment.get_template("page.html.jinja").render(
         generator=GENERATOR,
         title=run.scenario.name or "qnetsim run",
-        answers=answers(story),
-        warnings=run.plan.warnings[:_MOST_ROWS],
-        more_warnings=max(len(run.plan.warnings) - _MOST_ROWS, 0),
-        inputs=list(_shortened(inputs)),
-        results=list(_shortened(results)),
+        answer=answer,
+        warnings=warnings[:_MOST_ROWS],
+        more_warnings=max(len(warnings) - _MOST_ROWS, 0),
+        details=list(_shortened([*details, settings_table(run.scenario, own)])),
         trial=story.trial,
         numbers=numbers,
         thinned=thinned,

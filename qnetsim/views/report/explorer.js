@@ -99,6 +99,10 @@ function drawSession(canvas, row, detailed) {
     const [start, end] = session.pauses.subarray(index, index + 2);
     if (end > from) canvas.bar(numbers.states.waiting, row, start, end, `${heading(row)}<br>waits ${lasting(end - start)} for its turn`);
   }
+  for (const [start, end] of session.fallbacks || []) {
+    const beside = detailed ? { width: 0.1, shift: -0.42 } : {};
+    canvas.bar(numbers.states.fallback, row, start, end, `${heading(row)}<br>the fallback serves it for ${lasting(end - start)}`, beside);
+  }
   canvas.marker("arrival", row, session.arrival, text);
   if (session.state !== "short") canvas.marker(session.state === "refused" ? "refused" : "finish", row, session.stop, text);
   canvas.marker("promised end", row, session.end, text);
@@ -142,8 +146,8 @@ function explore(range) {
   const height = Math.max(lanes.length, Math.min(all.length, 12));
   const marks = Object.entries(numbers.marks).map(([label, time], index) =>
     upright(time, -0.6, height - 0.4, `${label}, ${clock(time, time / 1e3)}`, colours.ink, index ? "dot" : "dash"));
-  // Pauses lie on top of the service, and markers on top of both.
-  const layer = (trace) => (trace.type !== "bar" ? 2 : Number(trace.name === numbers.states.waiting[0]));
+  // Fallbacks and pauses lie on top of the service, and markers on top of all.
+  const layer = (trace) => (trace.type !== "bar" ? 2 : [numbers.states.fallback[0], numbers.states.waiting[0]].indexOf(trace.name));
   const traces = [...canvas.traces.values()].sort((a, b) => layer(a) - layer(b));
 
   const named = [...lanes.keys()].filter((lane) => lane % Math.ceil((13 * height) / PLOT_HEIGHT) === 0);
@@ -164,14 +168,16 @@ function explore(range) {
   }, { doubleClick: false });
 }
 
-// A few of a session's first PGAs.
-function zoomToPgas(row) {
-  const [first, last] = [pgas.first[row], Math.min(pgas.first[row] + 7, pgas.first[row + 1] - 1)];
-  if (last < first) return;
+// A few of a session's PGAs: those around its first skip, or else its first.
+function somePgas(row) {
+  const [begin, end] = [pgas.first[row], pgas.first[row + 1]];
+  const skipped = numbers.periods.findIndex(([outcome]) => outcome === "skipped");
+  const first = begin + Math.max(pgas.outcome.subarray(begin, end).indexOf(skipped) - 3, 0);
+  const last = Math.min(first + 7, end - 1);
+  if (last < first) return WHOLE;
   const length = (over(last) - pgas.start[first]) / (last - first + 1) || span / 1e3;
   const width = Math.min((last - first + 1) * length, 80 * (over(first) - pgas.start[first]) || Infinity);
-  explore([pgas.start[first] - 0.05 * width, pgas.start[first] + 1.05 * width]);
-  element("whole").scrollIntoView();
+  return [pgas.start[first] - 0.05 * width, pgas.start[first] + 1.05 * width];
 }
 
 function moveView(from, to) {
@@ -191,7 +197,8 @@ element("explorer").addEventListener("mousedown", (event) => {
     explore(WHOLE);
   }
 }, true);
-const explorerDrawn = explore(WHOLE).then((chart) => {
+// The whole trial of a lone session is one bar.
+const explorerDrawn = explore(pgas && rows.length === 1 ? somePgas(0) : WHOLE).then((chart) => {
   chart.on("plotly_relayout", (change) => {
     if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) explore([...chart.layout.xaxis.range]);
   });

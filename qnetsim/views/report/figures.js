@@ -134,7 +134,10 @@ if (numbers.sessions.length) {
   for (const session of numbers.sessions) chooser.add(new Option(shortened(rows[session.row].name, 60)));
   chooser.onchange = showSession;
   element("closer").hidden = !pgas;
-  element("closer").onclick = () => zoomToPgas(numbers.sessions[chooser.selectedIndex].row);
+  element("closer").onclick = () => {
+    explore(somePgas(numbers.sessions[chooser.selectedIndex].row));
+    element("whole").scrollIntoView();
+  };
   explorerDrawn.then((chart) => chart.on("plotly_click", ({ points }) => {
     const index = numbers.sessions.findIndex((session) => session.row === points[0].customdata);
     if (index >= 0 && index !== chooser.selectedIndex) {

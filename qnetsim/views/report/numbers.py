@@ -35,7 +35,7 @@ def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
     """What the page's script reads, and sentences that say what was left out."""
     story.keep = _fair_share(story.outcomes["pgas_used"][story.trial], _MOST_PGAS)
     spans, plan = trial_spans(story), story.run.plan
-    marks = milestones(plan) if any(story.outcomes.promised_ends) else {}
+    marks = milestones(story)
     row_of = {span.name: row for row, span in enumerate(spans)}
     most_pauses = _fair_share([len(span.pauses) for span in spans], _MOST_PAUSES)
     numbers: dict[str, Any] = {
@@ -104,7 +104,7 @@ def _row(span: Span, most_pauses: int) -> dict[str, Any]:
     pauses = sorted(span.pauses, key=lambda pause: pause[0] - pause[1])[:most_pauses]
     row = span._asdict() | {"name": visible(span.name), "reason": visible(span.reason)}
     row["pauses"] = _packed(pauses, "f4") if pauses else None
-    return {key: value for key, value in row.items() if value not in (None, "")}
+    return {key: value for key, value in row.items() if value not in (None, "", (), [])}
 
 
 def _pgas(story: Story, spans: list[Span], row_of: dict[str, int]) -> dict[str, Any] | None:

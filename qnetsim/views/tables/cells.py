@@ -9,6 +9,10 @@ from qnetsim.scenario.units import format_time
 NONE = "–"
 
 Row = Mapping[str, Any]
+# A number is a time in seconds, and two are an interval of time. They are written in the unit of their column.
+Cell = str | float | Sequence[float] | None
+
+_SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
 
 
 class Table(NamedTuple):
@@ -38,17 +42,67 @@ def number(value: float | None, figures: int = 3) -> str:
     return f"{value:.{figures}g}"
 
 
-def by_columns(title: str, items: Iterable[Any], columns: Mapping[str, Callable[[Any], str]], note: str = "") -> Table:
-    return Table(title, list(columns), [[cell(item) for cell in columns.values()] for item in items], note)
-
-
 def interval(ends: Sequence[float] | None, show: Callable[[float], str]) -> str:
     return NONE if ends is None else f"{show(ends[0])} to {show(ends[1])}"
 
 
+def small_share(share: float | None) -> str:
+    return NONE if share is None else f"{100 * share:.2g}%" if share < 0.1 else percent(share, 0)
+
+
+def in_one_unit(cells: Iterable[Cell]) -> Callable[[Cell], str]:
+    """How to write these cells so that their times have one unit and the same decimals, which suit a typical one."""
+    times = [time for cell in cells for time in _times(cell) if math.isfinite(time)]
+    sizes = sorted(abs(time) for time in times if time) or [1.0]
+    typical = max(sizes[(len(sizes) - 1) // 2], sizes[-1] / 1000)
+    unit = format_time(typical).split()[1]
+    size = _SECONDS[unit]
+    most = max(3 - math.floor(math.log10(typical / size)), 0)
+    decimals = next(d for d in range(most + 1) if all(round(t / size, d) == round(t / size, most) for t in times))
+
+    def figure(time: float) -> str:
+        value = time / size
+        return f"{value:.2g}" if 0 < abs(value) < 10.0 ** min(1 - most, 0) else f"{value:.{decimals}f}"
+
+    def write(cell: Cell) -> str:
+        if cell is None or isinstance(cell, str):
+            return NONE if cell is None else cell
+        return "never" if cell == math.inf else " to ".join(map(figure, _times(cell))) + f" {unit}"
+
+    return write
+
+
+def _times(cell: Cell) -> Sequence[float]:
+    return () if cell is None or isinstance(cell, str) else cell if isinstance(cell, Sequence) else (cell,)
+
+
+def by_rows(
+    title: str,
+    header: Sequence[str],
+    rows: Sequence[Sequence[Cell]],
+    *notes: str,
+    words: Sequence[int] = (0,),
+    alike: bool = False,
+) -> Table:
+    """Each column gets one unit of time, or if they are ``alike`` all get the same. Empty notes are left out."""
+    columns = list(zip(*rows, strict=True))
+    if alike:
+        writers = [in_one_unit(cell for row in rows for cell in row)] * len(columns)
+    else:
+        writers = [in_one_unit(column) for column in columns]
+    written = [[write(cell) for write, cell in zip(writers, row, strict=True)] for row in rows]
+    return Table(title, header, written, "\n".join(filter(None, notes)), words)
+
+
+def by_columns(
+    title: str, items: Iterable[Any], columns: Mapping[str, Callable[[Any], Cell]], *notes: str, **more: Any
+) -> Table:
+    return by_rows(title, list(columns), [[cell(item) for cell in columns.values()] for item in items], *notes, **more)
+
+
 def without_blanks(table: Table) -> Table:
     """The table without the columns that say nothing of any row."""
-    kept = [index for index in range(len(table.header)) if any(row[index] != NONE for row in table.rows)]
+    kept = [index for index in range(len(table.header)) if any(row[index] not in (NONE, "") for row in table.rows)]
     words = [place for place, index in enumerate(kept) if index in table.words]
     return Table(
         table.title, [table.header[i] for i in kept], [[row[i] for i in kept] for row in table.rows], table.note, words

@@ -1,35 +1,41 @@
 """The paper's tables."""
 
 from collections.abc import Callable
-from typing import Any
 
-from qnetsim.views.tables.cells import NONE, Row, Table, by_columns, duration, percent
+from qnetsim.views.tables.cells import NONE, Row, Table, by_columns
 
 
 def paper_tables(reproduction: Row) -> list[Table]:
-    def beside(key: str, show: Callable[[Any], str]) -> Callable[[Row], str]:
-        return lambda row: f"{show(row[key])} ({NONE if row['published'][key] is None else _published(key, row)})"
-
-    def _published(key: str, row: Row) -> str:
-        value = row["published"][key]
-        return {"ingress": f"{value:.3f}", "service_time_saved": duration(value)}.get(key) or percent(value)
-
-    def simulated(row: Row) -> str:
-        reach = "" if row["speedup_ci"] is None else f" ±{50 * (row['speedup_ci'][1] - row['speedup_ci'][0]):.2f}"
-        return beside("speedup", lambda share: percent(share, 2) + reach)(row)
-
-    columns: dict[str, Callable[[Row], str]] = {
+    size = f"{reproduction['trials']:,} trials, seed {reproduction['seed']}"
+    notes = (
+        f"Computed here ({size}), with the published value in brackets.",
+        "The service probability is as predicted, and then as simulated. The paper asks for 0.5.",
+    )
+    columns = {
         "session": lambda row: row["name"],
         "z": lambda row: f"{row['z_score']:.1f}",
-        "α*": beside("ingress", lambda value: f"{value:.4f}"),
-        "Markov speedup": beside("markov_speedup", lambda share: percent(share, 2)),
-        "simulated speedup": simulated,
-        "R": beside("service_time_reduction", lambda share: percent(share, 2)),
-        "ΔT": beside("service_time_saved", duration),
+        "α*": _beside("ingress", 1, 3),
+        "service probability": lambda row: (
+            f"{row['predicted_service_probability']:.3f}, {row['service_probability']:.3f}"
+        ),
+        "Markov speedup %": _beside("markov_speedup", 100, 1),
+        "simulated speedup %": _beside("speedup", 100, 1),
+        "R %": _beside("service_time_reduction", 100, 1),
+        "ΔT min": _beside("service_time_saved", 1 / 60, 1),
     }
-    size = f"{reproduction['trials']:,} trials, seed {reproduction['seed']}"
-    note = f"Computed here ({size}), with the published value in brackets."
     return [
-        by_columns("Table I: one session", reproduction["single"], columns, note),
-        by_columns("Table II: d20 and d2 in round robin", reproduction["pair"], columns, note),
+        by_columns("Table I: one session", reproduction["single"], columns, *notes),
+        by_columns("Table II: d20 and d2 in round robin", reproduction["pair"], columns, *notes),
     ]
+
+
+def _beside(key: str, scale: float, digits: int) -> Callable[[Row], str]:
+    """A figure to one more digit than the paper's, any half of its 95% interval, and the paper's."""
+
+    def cell(row: Row) -> str:
+        ends, published = row.get(f"{key}_ci"), row["published"][key]
+        reach = f" ±{scale * (ends[1] - ends[0]) / 2:.2f}" if ends else ""
+        theirs = NONE if published is None else f"{scale * published:.{digits}f}"
+        return f"{scale * row[key]:.{digits + 1}f}{reach} ({theirs})"
+
+    return cell

@@ -1,13 +1,15 @@
-"""A run as tables."""
+"""A run as tables: the answer, and then all that was measured and planned."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qnetsim.planning.result import Plan
-from qnetsim.planning.session_plan import SessionPlan
-from qnetsim.views.tables.cells import NONE, Row, Table, duration, interval, number, percent, without_blanks
-from qnetsim.views.tables.inputs import demand_table
-from qnetsim.views.tables.plan import answer_tables, detail_tables, hides_a_wait
+from qnetsim.views.tables import remarks
+from qnetsim.views.tables.answer import follows_plan, own_scheduler, refusal_table, session_table
+from qnetsim.views.tables.beside import beside_table
+from qnetsim.views.tables.cells import Cell, Row, Table, by_rows, duration, interval, number, percent, without_blanks
+from qnetsim.views.tables.inputs import demand_table, route_table
+from qnetsim.views.tables.plan import detail_tables, filled, opens_as_the_paper
 
 # Each of a run's totals: its label, and how it is written.
 TOTALS: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -19,78 +21,59 @@ TOTALS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "throughput": ("packets a second", lambda rate: number(rate, 4)),
     "utilisation": ("busiest resource held", percent),
 }
+_SHOWN = TOTALS | {
+    "late_share": ("late, of admitted", lambda share: percent(share, 2)),
+    "p95_response_time": ("95% respond within", duration),
+    "busiest_node_load": ("busiest node, with LOCC", percent),
+}
+_FIRST = ("admitted_share", "completed_share", "mean_response_time", "last_finish")
+_TIMES, _LOADS = ("late_share", "mean_wait", "p95_response_time"), ("throughput", "utilisation", "busiest_node_load")
 
 
 def run_tables(plan: Plan, summary: Row, *, details: bool = True) -> list[Table]:
-    measured = measured_tables(plan, summary)
-    if summary["custom_scheduler"]:  # the plan's times and promises are not this scheduler's
-        return [*measured, demand_table(plan.scenario, plan)]
-    return answer_tables(plan) + measured + (detail_tables(plan) if details else [])
-
-
-def measured_tables(plan: Plan, summary: Row) -> list[Table]:
-    sessions = _sessions(plan, summary)
-    return [_totals(plan, summary), sessions] if sessions.rows else []
-
-
-def _totals(plan: Plan, summary: Row) -> Table:
-    ours, theirs = summary["totals"], summary["baseline_totals"]
-    rows = [
-        [label, show(ours[key]), interval(ours[f"{key}_ci"], show), show(theirs[key])]
-        for key, (label, show) in TOTALS.items()
-        if (key, ours[key]) not in (("admitted_share", 1), ("mean_wait", 0)) or theirs[key] != ours[key]
-    ]
-    notes = (
-        [f"Scheduler: {summary['custom_scheduler']}. No promise applies to it."] if summary["custom_scheduler"] else []
-    )
-    if ours["completed_share"] < 0.99:
-        notes.append("The response time is that of completed demands only.")
-    if any(session.expiry for session in plan.scenario.sessions):
-        notes.append("The baseline serves the demands that the plan admitted, however late.")
-    title = f"Simulated: {summary['trials']:,} trials, seed {summary['seed']}"
-    return without_blanks(Table(title, ["", "simulated", "95% interval", "baseline"], rows, "\n".join(notes)))
-
-
-def _sessions(plan: Plan, summary: Row) -> Table:
-    """Predictions beside a run's measurements."""
-    own_code = summary["custom_policy"] or summary["custom_scheduler"]
-    planned, with_speedup = {p.name: p for p in plan.admitted if not own_code}, not hides_a_wait(plan)
-    measured = [row for row in summary["sessions"] if row["service_probability"] is not None]
-    rows = [
-        [row["name"], label, predicted, show(row[key]), interval(row[f"{key}_ci"], show)]
-        for row in measured
-        for key, label, predicted, show in _figures(row, planned.get(row["name"]), with_speedup)
-    ]
-    notes = [f"No prediction applies to {own_code}."] if own_code else []
-    if with_speedup and any(row["service_probability"] < 0.99 and row["speedup"] is not None for row in measured):
-        notes.append("A trial that fell short counts as ending when it stops, which flatters the speedup.")
-    if (fewest := min((row["independent_trials"] for row in measured), default=summary["trials"])) < summary["trials"]:
-        notes.append(f"Trials overlap in the log, so the intervals rest on as few as {fewest:,} independent stretches.")
-    header = ["session", "quantity", "predicted", "simulated", "95% interval"]
-    return without_blanks(Table("Each session, simulated", header, rows, "\n".join(notes), (0, 1)))
-
-
-def _figures(
-    row: Row, planned: SessionPlan | None, with_speedup: bool
-) -> Iterator[tuple[str, str, str, Callable[[Any], str]]]:
-    """The key, label, prediction and format of each figure that is worth a line."""
-    served = NONE
-    if planned and planned.shortfall_probability is not None:
-        served = "≥ " * planned.shortfall_is_bound + number(1 - planned.shortfall_probability)
-    if row["on_time_probability"] in (None, row["service_probability"]):
-        yield "service_probability", "service probability", served, number
+    own, settled = bool(own_scheduler(summary)), follows_plan(plan, summary)
+    tables = [session_table(plan, summary, whole=details), refusal_table(plan, own=own, whole=details)]
+    if not tables[0].rows:
+        return filled(tables + [demand_table(plan)] * details)
+    notes = [remarks.against_baseline(plan) if settled else "", remarks.bottleneck(plan, summary["totals"])]
+    notes += [] if own else [remarks.lower_bound(plan, summary["totals"]), remarks.link_time_advice(plan)]
+    # For one session, and for the paper's few, the table of each session takes the place of the totals.
+    if opens_as_the_paper(plan, summary):
+        tables[0] = tables[0]._replace(note="\n".join(filter(None, [tables[0].note, *notes])))
+        tables, more = [beside_table(plan, summary), *tables], [_in_all(plan, summary)]
+    elif settled and len(plan.sessions) == 1:
+        tables, more = [*tables, beside_table(plan, summary, *notes)], [_in_all(plan, summary)]
     else:
-        yield "on_time_probability", "done by its end", served, number
-        yield "service_probability", "done by its expiry", NONE, number
-    mean = planned.expected_session_time if planned else None
-    if mean is not None or row["mean_response_time"] is None:
-        yield "mean_session_time", "mean session time", duration(mean), duration
-    if row["mean_response_time"] is not None and (mean is None or (planned and planned.wait > 0.01 * mean)):
-        yield "mean_response_time", "mean time from arrival", NONE, duration
-    if with_speedup and row["speedup"] is not None:
-        yield (
-            "speedup",
-            "speedup",
-            percent(planned.expected_speedup if planned else None, 2),
-            lambda share: percent(share, 2),
-        )
+        tables, more = [*tables, _in_all(plan, summary, *notes)], [beside_table(plan, summary)]
+    if details:
+        tables += [*more, _totals("Lateness and waiting", summary, _TIMES), _totals("Load", summary, _LOADS)]
+        routed = [outcome for outcome in plan.sessions if outcome.admitted or (own and outcome.rate)]
+        tables += detail_tables(plan, summary) if settled else [route_table(routed), demand_table(plan)]
+    return filled(tables)
+
+
+def _in_all(plan: Plan, summary: Row, *notes: str) -> Table:
+    shares = [summary[key]["completed_share"] for key in ("totals", "baseline_totals")]
+    warm_up = plan.scenario.simulation.warm_up
+    return _totals(
+        f"In all: {summary['trials']:,} trials, seed {summary['seed']}",
+        summary,
+        _FIRST,
+        f"Demands that arrive in the first {duration(warm_up)} are left out." if warm_up else "",
+        "A response time is that of completed demands only." * any(0 < (share or 0) < 0.99 for share in shares),
+        *notes,
+    )
+
+
+def _totals(title: str, summary: Row, keys: Sequence[str], *notes: str) -> Table:
+    def cell(figures: Row, key: str, suffix: str) -> Cell:
+        value, show = figures[key + suffix], _SHOWN[key][1]
+        return value if show is duration else interval(value, show) if suffix else show(value)
+
+    lines = (("simulated", "totals", ""), ("95% interval", "totals", "_ci"), ("baseline", "baseline_totals", ""))
+    rows = [
+        [label, *(cell(summary[whose], key, suffix) for key in keys)]
+        for label, whose, suffix in lines
+        if any(summary[whose][key + suffix] is not None for key in keys)
+    ]
+    return without_blanks(by_rows(title, ["", *(_SHOWN[key][0] for key in keys)], rows, *notes, alike=True))

@@ -4,7 +4,17 @@ import math
 from collections.abc import Callable
 
 from qnetsim.studies.explain import CAUSES
-from qnetsim.views.tables.cells import NONE, Row, Table, by_columns, duration, percent, without_blanks
+from qnetsim.views.tables.cells import (
+    NONE,
+    Cell,
+    Row,
+    Table,
+    by_columns,
+    duration,
+    in_one_unit,
+    percent,
+    without_blanks,
+)
 
 _ODD, _SURE = 2, 5  # standard deviations; the worst of many trials is past the first by chance, but not the second
 _MINOR = 0.1  # a cause below this share of the largest gets no sentence
@@ -17,7 +27,7 @@ _HEADINGS = dict(
     )
 )
 
-Columns = dict[str, Callable[[Row], str]]
+Columns = dict[str, Callable[[Row], Cell]]
 
 
 def trial_tables(trial: Row) -> list[Table]:
@@ -48,9 +58,10 @@ def _outcomes(title: str, sessions: list[Row]) -> Table:
     columns: Columns = {
         "session": lambda row: row["name"],
         "outcome": _state,
-        "first PGA": lambda row: duration(row["start_time"]),
-        "finish": lambda row: duration(row["finish_time"]),
-        "promised end": lambda row: duration(row["promised_end"]),
+        "first PGA": lambda row: row["start_time"],
+        "refused at": lambda row: None if row["admitted"] else row["stop_time"],
+        "finish": lambda row: row["finish_time"],
+        "promised end": lambda row: row["promised_end"] if row["admitted"] else None,
         "packets": count("packets"),
         "PGAs": count("pgas_used"),
         "failed": count("failed"),
@@ -58,21 +69,28 @@ def _outcomes(title: str, sessions: list[Row]) -> Table:
         "skipped": count("skipped"),
         "discarded": count("discarded", always=False),
         "links": count("links"),
+        "in fallback": lambda row: row["fallback_time"] or None,
     }
-    return by_columns(title, sessions, columns)
+    return by_columns(title, sessions, columns, alike=True)
 
 
-def _signed(row: Row, key: str) -> str:
+def _delay(row: Row, key: str) -> float:
     seconds = row["delay"][key]
-    return "0 s" if abs(seconds) <= _NOTHING * row["stop_time"] else "+" * (seconds > 0) + duration(seconds)
+    return 0.0 if abs(seconds) <= _NOTHING * row["stop_time"] else seconds
+
+
+def _signed(seconds: float, write: Callable[[float], str] = duration) -> str:
+    return "+" * (seconds > 0) + write(seconds)
 
 
 def _delays(sessions: list[Row]) -> Table:
-    def part(key: str) -> Callable[[Row], str]:
-        shown = any(_signed(row, key) != "0 s" for row in sessions)
-        return lambda row: _signed(row, key) if shown else NONE
+    write = in_one_unit(_delay(row, key) for row in sessions for key in ("total", *CAUSES))
 
-    columns: Columns = {"session": lambda row: row["name"], "later by": lambda row: _signed(row, "total")}
+    def part(key: str) -> Callable[[Row], str]:
+        shown = key == "total" or any(_delay(row, key) for row in sessions)
+        return lambda row: _signed(_delay(row, key), write) if shown else NONE
+
+    columns: Columns = {"session": lambda row: row["name"], "later by": part("total")}
     columns |= {heading: part(key) for key, heading in _HEADINGS.items()}
     columns |= {
         "link rate": lambda row: NONE if row["link_rate"] is None else f"{row['link_rate']:.4g} Hz",
@@ -97,6 +115,8 @@ def verdict(row: Row) -> list[str]:
     else:
         first = f"{name} fell short: it had {row['packets']:,} of {row['instances']:,} packets at {duration(stop)}"
         first += ", and never held its route" * (row["start_time"] is None)
+    if row["fallback_time"]:
+        first += f". The fallback served it for {duration(row['fallback_time'])}, to keep the promises"
     return [f"{first}.", *(_causes(row) if row["delay"] else ()), *_link(row)]
 
 
@@ -119,12 +139,12 @@ def _causes(row: Row) -> list[str]:
         "between_pgas": "that is waiting for others' turns, and its own LOCC",
     }
     way = -1 if row["completed"] and delay["total"] < 0 else 1
-    keys = [key for key in evidence if _signed(row, key) != "0 s"]
+    keys = [key for key in evidence if _delay(row, key)]
     largest = max((abs(delay[key]) for key in keys), default=0.0)
     keys = sorted((key for key in keys if abs(delay[key]) >= _MINOR * largest), key=lambda key: -way * delay[key])
-    found = [f"{_signed(row, key)} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
-    if _signed(row, "overdue") != "0 s":
-        found.append(f"{_signed(row, 'overdue')} overdue: having missed its promised end, it gave way to all others.")
+    found = [f"{_signed(delay[key])} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
+    if _delay(row, "overdue"):
+        found.append(f"{_signed(delay['overdue'])} overdue: having missed its promised end, it gave way to all others.")
     if not row["completed"] and usual["packets"] < row["instances"] - 0.5:
         found.append(f"The other trials got only {usual['packets']:,.1f} packets on average, too.")
     if row["held_up_by"] and any(delay[key] > 0 for key in {"waiting_to_start", "between_pgas"} & set(keys)):

@@ -1,0 +1,34 @@
+"""The picture of a plan. One session's is a single bar, so a close look at its PGAs goes beneath it."""
+
+from dataclasses import replace
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from qnetsim.planning.result import Plan
+from qnetsim.records.trace import Selection
+from qnetsim.studies.simulate import simulate
+from qnetsim.studies.story import Story
+from qnetsim.studies.what_if import excerpt
+from qnetsim.views.plots import style
+from qnetsim.views.plots.gantt import draw_gantt
+from qnetsim.views.plots.timeline import draw_timeline, readable
+
+
+def draw_plan(plan: Plan) -> Axes | Figure:
+    sample = excerpt(plan) if len(plan.sessions) == len(plan.admitted) == 1 else None
+    if not (sample and sample.admitted):
+        return draw_gantt(plan, style.new_axes(), resize=True)
+    figure = Figure(figsize=(10, 5.2), layout="constrained")
+    whole, close = figure.subplots(2, height_ratios=(1, 2.4))
+    draw_gantt(plan, whole, resize=False)
+    story = Story(simulate(sample, trials=1, seed=plan.scenario.simulation.seed, progress=False), 0)
+    stretch = readable(story.trace, Selection(tuple(story.names)))
+    skips = story.trace.events(Selection(events=("pga_skip",))).time
+    if len(skips):
+        width = stretch.end - stretch.start
+        start = max(skips.iloc[0] - width / 2, 0.0)
+        stretch = replace(stretch, start=start, end=start + width)
+    draw_timeline(story, stretch, close, resize=False)
+    style.title(close, "Close up: a few of its PGAs, simulated" + ", around a skip" * bool(len(skips)))
+    return figure

@@ -1,0 +1,168 @@
+"""The first screen of a plan or a run: who is admitted, when each is done, and how surely.
+
+A run is given by its ``summary``. Where each trial admits its own demands, the answer comes from that alone.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from qnetsim.analytic.support import interval_alpha, samples_needed
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import Refusal, SessionPlan
+from qnetsim.scenario.session import Session
+from qnetsim.scenario.settings import called, traits
+from qnetsim.views.tables import remarks
+from qnetsim.views.tables.cells import Cell, Row, Table, by_columns, duration, number, percent, without_blanks
+from qnetsim.views.tables.fit import log_notes
+
+# Of more rows than the first number, the first screen has only the second.
+_SESSIONS, _REFUSALS = (20, 8), (5, 3)
+_SIGMAS, _SPARE = 5, 2  # a count this far above its promised mean, and so many more, is not chance
+
+
+class _Fate(NamedTuple):
+    """One session. It has no ``planned`` unless the plan admitted it, and no trials unless it was run."""
+
+    session: Session
+    planned: SessionPlan | None
+    finish: float | None = None
+    admitted: int = 0
+    missed: int = 0
+
+
+def own_scheduler(summary: Row | None) -> str | None:
+    return summary["custom_scheduler"] if summary else None
+
+
+def follows_plan(plan: Plan, summary: Row | None) -> bool:
+    """Whether the plan's admissions and ends are the ones that hold."""
+    return traits(plan.scenario.schedule).plans_admission and not own_scheduler(summary)
+
+
+def predicted(plan: Plan, summary: Row | None) -> bool:
+    return follows_plan(plan, summary) and not (summary and summary["custom_policy"])
+
+
+def refusals(plan: Plan, *, own: bool) -> list[Refusal]:
+    """The user's ``own`` scheduler is offered every demand that has a route and a rate."""
+    return [refusal for refusal in plan.refused if not (own and refusal.rate)]
+
+
+def how(plan: Plan, summary: Row | None) -> str:
+    schedule = plan.scenario.schedule
+    policy = (summary and summary["custom_policy"]) or schedule.policy
+    return own_scheduler(summary) or called(schedule) + f", {policy} policy" * traits(schedule).reserves
+
+
+def session_table(plan: Plan, summary: Row | None, *, whole: bool) -> Table:
+    fates, settled, known = list(_fates(plan, summary)), follows_plan(plan, summary), predicted(plan, summary)
+    arrive, trials = any(fate.session.arrival for fate in fates), summary["trials"] if summary else 0
+    # Only Promised gives a scheduler of the user's a promise.
+    promised = any(row["on_time_probability"] is not None for row in summary["sessions"]) if summary else True
+
+    def planned(figure: Callable[[SessionPlan], Cell], shown: bool = True) -> Callable[[_Fate], Cell]:
+        return lambda fate: figure(fate.planned) if fate.planned and shown else None
+
+    columns: dict[str, Callable[[_Fate], Cell]] = {
+        "session": lambda fate: fate.session.name,
+        "admitted": lambda fate: percent(fate.admitted / trials) if trials and not settled else None,
+        "arrival": lambda fate: fate.session.arrival if arrive else None,
+        "start": planned(lambda s: s.start, not summary and any(s.wait for s in plan.admitted)),
+        "50% by": planned(lambda s: s.finish_quantile(0.5), not summary),
+        "mean finish": lambda fate: fate.finish,
+        "end": planned(lambda s: s.end),
+        "expiry": lambda fate: fate.session.expiry,
+        "allowed": lambda fate: number(fate.session.service_error) if settled or promised else None,
+        "P(shortfall)": planned(lambda s: "≤ " * s.shortfall_is_bound + number(s.shortfall_probability), known),
+        "missed": lambda fate: f"{fate.missed:,} of {fate.admitted:,}" if fate.admitted else None,
+    }
+    words = [0]
+    if not summary and not settled:
+        routes = {s.name: s.route and " – ".join(s.route) for s in plan.admitted}
+        words, columns["route"] = [0, len(columns)], lambda fate: routes[fate.session.name]
+    shown, cut = fates, ""
+    if not whole and len(fates) > _SESSIONS[0]:
+        shown = sorted(fates, key=_concern, reverse=True)[: _SESSIONS[1]]
+        cut = f"These are the {len(shown)} least sure, or last, of {len(fates):,}; --details has all."
+    notes = [cut, _evidence(plan, summary, fates) if summary and (settled or promised) else ""]
+    if any(fate.finish and fate.missed > 0.01 * fate.admitted for fate in shown):
+        notes.append("A mean finish is that of the trials that completed.")
+    if not summary and not settled:
+        notes.append("Each trial admits those that it can promise their expiries; `qnetsim run` says who, and when.")
+    if summary and not (settled or promised):
+        notes.append("No promise or prediction applies to this scheduler.")
+    notes += [remarks.fragility(plan) if known else "", remarks.shared_draw(plan)]
+    notes += log_notes(plan if settled else Plan(plan.scenario, ()))
+    return without_blanks(by_columns(_headline(plan, summary, fates), shown, columns, *notes, words=words, alike=True))
+
+
+def _fates(plan: Plan, summary: Row | None) -> Iterator[_Fate]:
+    settled = follows_plan(plan, summary)
+    for index, (session, outcome) in enumerate(zip(plan.scenario.sessions, plan.sessions, strict=True)):
+        planned = outcome if settled and isinstance(outcome, SessionPlan) else None
+        if not summary:
+            yield from [_Fate(session, planned)] * outcome.admitted
+        elif (row := summary["sessions"][index])["service_probability"] is not None:
+            response, share = row["mean_response_time"], row["admission_probability"]
+            admitted = round(summary["trials"] * (row["admitted"] if share is None else share))
+            in_time = row["on_time_probability"] if settled else None
+            done = round(summary["trials"] * (row["service_probability"] if in_time is None else in_time))
+            yield _Fate(session, planned, response and session.arrival + response, admitted, admitted - done)
+
+
+def _concern(fate: _Fate) -> tuple[float, ...]:
+    last = fate.planned.end if fate.planned else fate.finish or fate.session.arrival
+    return (
+        fate.missed / max(fate.admitted, 1),
+        bool(fate.planned and remarks.breaks(fate.planned)),
+        -fate.admitted,
+        last,
+    )
+
+
+def _headline(plan: Plan, summary: Row | None, fates: Sequence[_Fate]) -> str:
+    asked, way = len(plan.sessions), how(plan, summary)
+    if follows_plan(plan, summary):
+        broken = sum(map(remarks.breaks, plan.admitted)) if predicted(plan, summary) else 0
+        but = f", but the plan breaks {remarks.promises(broken, plan)}" if broken else ""
+        return f"{len(fates):,} of {asked:,} admitted, to end by {duration(plan.totals['last_end'])}{but} ({way})"
+    if not summary:
+        return f"{len(fates):,} of {asked:,} routed, and none admitted in advance ({way})"
+    admitted = sum(fate.admitted for fate in fates) / summary["trials"]
+    return f"{round(admitted, 1):,g} of {asked:,} admitted in the average trial ({way})"
+
+
+def _evidence(plan: Plan, summary: Row, fates: Sequence[_Fate]) -> str:
+    """What the trials say of the promises."""
+    if summary["custom_policy"]:
+        return f"No prediction applies to {summary['custom_policy']}."
+
+    def excess(fate: _Fate) -> float:
+        allowed = fate.admitted * fate.session.service_error
+        return fate.missed - allowed - _SIGMAS * math.sqrt(allowed) - _SPARE
+
+    kept = [fate for fate in fates if not (fate.planned and remarks.breaks(fate.planned))]
+    if kept and excess(worst := max(kept, key=excess)) > 0:
+        count = f"{worst.missed:,} of {worst.admitted:,} trials"
+        return f"MISSED: {worst.session.name} fell short in {count}, far more than was promised."
+    worth = min((row["independent_trials"] or math.inf for row in summary["sessions"]), default=math.inf)
+    few = any(worth < samples_needed(fate.session.service_error, interval_alpha(len(fates))) for fate in kept)
+    if worth < summary["trials"]:
+        verdict = ": too few to confirm the promise" * few
+        return f"Trials overlap in the log, and are worth {worth:,} independent ones{verdict}."
+    return "So few trials cannot confirm a promise; `qnetsim validate` tests it." * few
+
+
+def refusal_table(plan: Plan, *, own: bool = False, whole: bool = True) -> Table:
+    refused = refusals(plan, own=own)
+    shown = refused if whole or len(refused) <= _REFUSALS[0] else refused[: _REFUSALS[1]]
+    columns: dict[str, Callable[[Refusal], Cell]] = {
+        "session": lambda r: r.name,
+        "arrival": lambda r: plan.scenario[r.name].arrival or None,
+        "expiry": lambda r: plan.scenario[r.name].expiry,
+        "reason": lambda r: r.reason,
+    }
+    title, cut = f"Refused: {len(refused):,} of {len(plan.sessions):,}", len(shown) < len(refused)
+    note = f"These are the first {len(shown)}; --details has all." * cut
+    return without_blanks(by_columns(title, shown, columns, note, words=(0, 3), alike=True))

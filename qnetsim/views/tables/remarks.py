@@ -1,0 +1,83 @@
+"""The sentences under the answer. Each is empty where it has nothing to say."""
+
+from collections.abc import Sequence
+
+from qnetsim.planning.result import Plan
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.views.tables.cells import Row, duration, number, percent, small_share
+
+
+def breaks(planned: SessionPlan) -> bool:
+    return (planned.shortfall_probability or 0) > planned.session.service_error
+
+
+def promises(count: int, plan: Plan) -> str:
+    return "the promise" if len(plan.admitted) == 1 else f"{count} of the promises"
+
+
+def against_baseline(plan: Plan) -> str:
+    ours, theirs = plan.totals["last_end"], plan.totals["baseline_last_end"]
+    if not ours:
+        return ""
+    if not theirs:
+        return "The baseline, Arqon's timetable, would serve other demands, so its end is not comparable."
+    change = percent(abs(1 - ours / theirs))
+    how = "as" if change == percent(0) else f"{change} {'sooner' if ours < theirs else 'later'} than"
+    unsure = sum(s.baseline.shortfall_probability > s.session.service_error for s in plan.admitted)
+    but = f", which breaks {promises(unsure, plan)}" if unsure else ""
+    return f"The plan ends {how} the baseline, Arqon's timetable ({duration(theirs)}){but}."
+
+
+def lower_bound(plan: Plan, simulated: Row | None = None) -> str:
+    """A run that refused a demand, stopped one short or had luck may end before the bound, so it gets none."""
+    if not (bound := plan.totals["lower_bound"]):
+        return ""
+    if simulated:
+        everyone = simulated["completed_share"] >= len(plan.admitted) / len(plan.sessions) * (1 - 1e-12)
+        if not everyone or simulated["last_finish"] < bound:
+            return ""
+    whom = "it" if len(plan.admitted) == 1 else "them on these routes"
+    return f"Lower bound: a scheduler that always completes {whom} needs {duration(bound)} on average."
+
+
+def bottleneck(plan: Plan, totals: Row) -> str:
+    """``totals`` are the plan's or a run's. Without a network, sessions also meet on the one link."""
+    node, network = totals["busiest_node"], plan.scenario.network
+    if node is None or not (network or len(plan.sessions) > 1):
+        return ""
+    held = None if network else totals.get("utilisation")
+    link = f" The link is held for {percent(held, 0)}." if held else ""
+    load = percent(totals["busiest_node_load"], 0)
+    return f"The busiest node is {node}: in a PGA or in LOCC for {load} of the time.{link}"
+
+
+def fragility(plan: Plan) -> str:
+    known = [s for s in plan.admitted if s.rate_tolerance and not breaks(s)]
+    if not known:
+        return ""
+    weakest = min(known, key=lambda s: s.rate_tolerance or 0)
+    error, whose = weakest.session.service_error, f" of {weakest.name}" * (len(plan.admitted) > 1)
+    limit = number(min(10 * error, (1 + error) / 2))
+    effect = f"{small_share(weakest.rate_tolerance)} lower takes the shortfall{whose} to {limit}"
+    if weakest.rate_uncertainty:
+        return f"That allows for a rate uncertainty of {percent(weakest.rate_uncertainty)}. A mean rate {effect}."
+    return f"A rate {effect}. If in doubt, give rate_uncertainty."
+
+
+def shared_draw(plan: Plan) -> str:
+    drawn = sum(bool(s.rate_uncertainty) and not plan.scenario[s.name].link_log for s in plan.sessions)
+    return "Uncertain rates share one draw: in a trial all are low or high together, on any link." * (drawn > 1)
+
+
+def link_time_advice(plan: Plan) -> str:
+    advised = [s for s in plan.admitted if s.link_time_advice]
+    more = f" See link_time_advice in plan --json for {len(advised) - 1} more." * (len(advised) > 1)
+    return f"{advised[0].name}: {advised[0].link_time_advice}.{more}" if advised else ""
+
+
+def warnings_of(plan: Plan, *, followed: bool) -> Sequence[str]:
+    """Beside the user's own scheduler, only the warnings about the inputs hold."""
+    if followed:
+        return plan.warnings
+    notes = [f"session {s.name!r}: {note}" for s in plan.admitted for note in s.notes]
+    return [*(plan.scenario.network.notes if plan.scenario.network else ()), *notes]
