@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, NoReturn, TextIO
 
 from qnetsim.errors import explained, visible
+from qnetsim.views.media.spelling import SPELL_OUT
 
 # Status 1 says that the output is complete, so no failure may end with it, as Python's and Click's do.
 BAD_INPUT, CRASHED, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
@@ -25,7 +26,7 @@ class _Stream:
     def __init__(self, stream: TextIO, *, vital: bool) -> None:
         self._stream, self._vital = stream, vital
         if reconfigure := getattr(stream, "reconfigure", None):
-            reconfigure(errors="backslashreplace")
+            reconfigure(errors=SPELL_OUT)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._stream, name)

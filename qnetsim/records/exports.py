@@ -20,18 +20,19 @@ from qnetsim.version import GENERATOR
 
 _BOM = "\ufeff"  # without it, Excel reads UTF-8 as a code page; it is left off plain ASCII, which any reader takes
 _FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|['\t\r]")
+# A spreadsheet that splits at semicolons or tabs takes no notice of the quotes around a cell.
+_INNER_FORMULA = re.compile(r"""(?<=[;\t\r\n])(?=[\s"]*[=+\-@＝＋－＠])""")
 _CONVERTED = re.compile(r"(?=.*\d)[\d\s.,:/%eE+\-]+|true|false", re.IGNORECASE)  # numbers, dates, times and truths
 _PLAIN_NUMBER = re.compile(r"0|[1-9]\d{0,10}")
 _TIMETABLE = pa.schema({"session": pa.string(), "pga": pa.int64(), "start_ns": pa.int64(), "end_ns": pa.int64()})
 
 
 def as_text(value: object) -> object:
-    """A cell that a spreadsheet would run or convert gets a leading apostrophe, which marks it as text."""
-    if isinstance(value, str) and (
-        _FORMULA.match(value) or (_CONVERTED.fullmatch(value) and not _PLAIN_NUMBER.fullmatch(value))
-    ):
-        return f"'{value}"
-    return value
+    """What a spreadsheet would run or convert gets a leading apostrophe, which marks it as text."""
+    if not isinstance(value, str):
+        return value
+    marked = _FORMULA.match(value) or (_CONVERTED.fullmatch(value) and not _PLAIN_NUMBER.fullmatch(value))
+    return "'" * bool(marked) + _INNER_FORMULA.sub("'", value)
 
 
 def _cell(value: object) -> object:
@@ -59,25 +60,24 @@ def check_timetable_file(path: Path, *, force: bool) -> None:
 
 
 def write_timetable(plan: Plan, path: Path, *, force: bool) -> None:
-    """Stream every reserved PGA to CSV or Parquet."""
+    """Stream every reserved PGA to CSV or Parquet. A controller reads it, so names are exactly the scenario's."""
     check_timetable_file(path, force=force)
     batches = reservations(plan.admitted, plan.scenario.schedule, limits.TIMETABLE_ROWS)
-    names = [planned.name for planned in plan.admitted]
+    names = pa.array([planned.name for planned in plan.admitted], pa.string())
     rows = sum(planned.pgas or 0 for planned in plan.admitted)
     with whole_file(path, force=force) as scratch, progress_bar("Writing", rows, show=True) as advance:
 
-        def tables(labels: Iterable[object]) -> Iterable[pa.Table]:
-            column = pa.array(labels, pa.string())
+        def tables() -> Iterable[pa.Table]:
             for batch in batches:
-                yield pa.table([column.take(batch.session), *batch[1:]], schema=_TIMETABLE)
+                yield pa.table([names.take(batch.session), *batch[1:]], schema=_TIMETABLE)
                 advance(len(batch.pga))
 
         if path.suffix.lower() == ".parquet":
             with table_writer(scratch, _TIMETABLE, {}) as writer:
-                for table in tables(names):
+                for table in tables():
                     writer.write_table(table)
         else:
             with scratch.open("wb") as file:
-                file.write(("" if all(map(str.isascii, names)) else _BOM).encode() + TIMETABLE_HEADER)
-                for table in tables(list(map(as_text, names))):
+                file.write(TIMETABLE_HEADER)
+                for table in tables():
                     pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))

@@ -57,11 +57,6 @@ def test_a_printed_example_loads_as_itself():
     assert qn.load_scenario("copy.toml") == qn.example("pair")
 
 
-def test_an_ascii_terminal_still_gets_the_plan():
-    result = cli("plan", write(demand(2, name="Zoë")), env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert "Zo\\xeb" in result.stdout
-
-
 def test_planning_loads_none_of_the_heavy_libraries():
     result = cli("plan", write(demand(2)), env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}

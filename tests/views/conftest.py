@@ -55,6 +55,11 @@ def _plan(kind):
         "preempt": lambda: planned(small(instances=40, service_error=0.3), strategy="markov", policy="preempt"),
         "clocked": lambda: planned(plain | {"attempt_period": 0.01, "attempt_probability": 0.1}),
         "logged": lambda: planned(plain | {"min_separation": 0.1, "link_log": log}, scheduler="on_demand"),
+        "live": lambda: planned(
+            *(small(name=f"s{index}", arrival=index, expiry=62 + index) for index in range(4)),
+            small(name="hopeless", instances=999, expiry=5),
+            scheduler="live",
+        ),
         "refused": lambda: planned(small(expiry=1)),
     }
     return plans[kind]()

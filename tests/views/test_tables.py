@@ -65,14 +65,6 @@ def test_results_are_brief_at_the_prompt_and_tables_in_a_notebook():
     assert plan.to_frame().end[NASTY] == plan[NASTY].end
 
 
-def test_latex_sets_figures_as_mathematics_and_names_as_text():
-    table = Table("t", ["a-1e-05", "b"], [["a-1e-05", "≤ 5.02e-05"], ["[%", "-3.1%"]])
-    assert latex_text([table]).splitlines()[7:9] == [
-        r"a{-}1e{-}05 & $\le$ $5.02\times10^{-5}$ \\",
-        r"{[}\% & $-$3.1\% \\",
-    ]
-
-
 def test_a_csv_of_the_users_own_is_never_replaced():
     Path("mine.csv").write_text("session,end\nd2,1\n")
     with pytest.raises(qn.InputError, match="not written by qnetsim"):

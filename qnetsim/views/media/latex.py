@@ -1,61 +1,87 @@
-"""Tables for a paper. They need the booktabs package."""
+"""Tables for a two-column paper. They need the booktabs package."""
 
-import re
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from qnetsim.errors import visible
 from qnetsim.records.files import whole_file
 from qnetsim.version import GENERATOR
+from qnetsim.views.media.tex import spelled, width
 from qnetsim.views.tables.cells import Table
 
-_SPELLED = str.maketrans(
-    {sign: f"\\{sign}" for sign in "&%$#_{}"}
-    | {
-        sign: f"{{{sign}}}" for sign in "[]*-"
-    }  # after a row's end these would be read as its options, or join into a dash
-    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\textquotedbl{}", "`": r"\textasciigrave{}", "–": "--"}
-    | {
-        sign: f"${name}$"
-        for sign, name in zip("αΔµ±≤≥", (r"\alpha", r"\Delta", r"\mu", r"\pm", r"\le", r"\ge"), strict=True)
-    }
-)
+COLUMN, PAGE = 240, 500  # points
+_GAP, _NARROWEST = 8, 90  # points between columns, and to which a column of words may be wrapped
+_LONGEST_WORD = 10  # characters after which a wrapped word may break
 
 
 def latex_text(tables: Iterable[Table]) -> str:
-    """Each table as a ``tabular``, under its title and over its note as comments."""
+    """Each table as a ``tabular``. Comments give its title, whether it fits a column, and its note."""
     lines = [f"% {GENERATOR}; needs \\usepackage{{booktabs}}"]
     for table in tables:
-        header, *rows = (
-            " & ".join(
-                _cell(cell, index not in table.words and row is not table.header) for index, cell in enumerate(row)
-            )
-            + r" \\"
-            for row in (table.header, *table.rows)
-        )
-        sides = "".join("l" if index in table.words else "r" for index in range(len(table.header)))
-        lines += [
-            "",
-            f"% {visible(table.title)}",
-            rf"\begin{{tabular}}{{{sides}}}",
-            r"\toprule",
-            header,
-            r"\midrule",
-            *rows,
-        ]
-        lines += [r"\bottomrule", r"\end{tabular}", *(f"% {visible(note)}" for note in table.note.splitlines())]
+        for part, wraps in _parts(table, list(range(len(table.header)))):
+            fits = _total(table, part, wraps) <= COLUMN
+            size = f"Fits a column of {COLUMN} pt" if fits else f"Full width, up to {PAGE} pt: put it in a table*"
+            lines += ["", f"% {visible(table.title)}", f"% {size}", *_tabular(table, part, wraps)]
+        lines += [f"% {visible(note)}" for note in table.note.splitlines()]
     return "\n".join(lines) + "\n"
 
 
-def _cell(text: str, figure: bool) -> str:
-    text = visible(text).translate(_SPELLED)
-    if figure:
-        text = re.sub(
-            r"([\d.]+)e(?:\+|(\{-\}))0*(\d+)", lambda m: rf"${m[1]}\times10^{{{'-' * bool(m[2])}{m[3]}}}$", text
-        )
-        text = text.replace("{-}", "$-$")
-    return text
+def _parts(table: Table, columns: list[int]) -> Iterator[tuple[list[int], dict[int, float]]]:
+    """Columns that fit the page together, and the widths to which some are wrapped. Each part repeats the first."""
+    wraps: dict[int, float] = {}
+    for column in sorted(set(columns) & set(table.words), key=lambda column: -_width(table, column)):
+        if (excess := _total(table, columns, wraps) - PAGE) > 0 and _width(table, column) > _NARROWEST:
+            wraps[column] = int(max(_width(table, column) - excess, _NARROWEST))
+    if _total(table, columns, wraps) <= PAGE or len(columns) <= 2:
+        yield columns, wraps
+    else:
+        half = (len(columns) + 1) // 2
+        yield from _parts(table, columns[:half])
+        yield from _parts(table, [columns[0], *columns[half:]])
+
+
+def _total(table: Table, columns: list[int], wraps: dict[int, float]) -> float:
+    return sum(wraps.get(column) or _width(table, column) for column in columns) + _GAP * (len(columns) - 1)
+
+
+def _width(table: Table, column: int) -> float:
+    cells = (width(row[column], figure=column not in table.words) for row in table.rows)
+    return max([*cells, *map(width, _heading(table, column))])
+
+
+def _heading(table: Table, column: int) -> list[str]:
+    """Its lines, which are about as long as the cells beneath."""
+    longest = max((len(row[column]) for row in table.rows), default=0)
+    lines = textwrap.wrap(visible(table.header[column]), max(longest, 10), break_long_words=False)
+    return [piece for line in lines for piece in textwrap.wrap(line, 24)] or [""]
+
+
+def _tabular(table: Table, columns: list[int], wraps: dict[int, float]) -> list[str]:
+    def side(column: int) -> str:
+        return "l" if column in table.words else "r"
+
+    def heading(column: int) -> str:
+        lines = [spelled(line) for line in _heading(table, column)]
+        return lines[0] if len(lines) == 1 else rf"\shortstack[{side(column)}]{{" + r"\strut\\".join(lines) + "}"
+
+    def cell(text: str, column: int) -> str:
+        if column not in wraps:
+            return spelled(text, figure=column not in table.words)
+        words = (textwrap.wrap(word, _LONGEST_WORD) for word in visible(text).split())
+        broken = " ".join(r"\allowbreak{}".join(map(spelled, pieces)) for pieces in words)
+        return rf"\parbox[t]{{{wraps[column]}pt}}{{\raggedright {broken}\strut}}"
+
+    gap = rf"@{{\hspace{{{_GAP}pt}}}}"
+    return [
+        rf"\begin{{tabular}}{{@{{}}{gap.join(map(side, columns))}@{{}}}}",
+        r"\toprule",
+        " & ".join(map(heading, columns)) + r" \\",
+        r"\midrule",
+        *(" & ".join(cell(row[column], column) for column in columns) + r" \\" for row in table.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
 
 
 def write_latex(tables: Iterable[Table], path: Path, *, force: bool) -> None:

@@ -9,6 +9,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from qnetsim.errors import visible
+from qnetsim.views.media.spelling import SPELL_OUT
 from qnetsim.views.tables.cells import Table
 
 
@@ -26,5 +27,6 @@ def print_tables(tables: Iterable[Table]) -> None:
 
 
 def _text(words: str, style: str = "") -> Text:
-    """Nothing in a name is read as markup, or steers the terminal."""
-    return Text("\n".join(map(visible, words.split("\n"))), style=style)
+    """Nothing in a name is read as markup, or steers the terminal. Signs are spelled out before columns are sized."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return Text("\n".join(map(visible, words.split("\n"))).encode(encoding, SPELL_OUT).decode(encoding), style=style)

@@ -1,0 +1,76 @@
+"""Any text as ASCII that pdflatex sets with its basic fonts, and how wide that is at most."""
+
+import re
+import unicodedata
+
+from qnetsim.errors import visible
+from qnetsim.views.media.spelling import greek_name
+
+_SIGNS = (
+    {sign: f"\\{sign}" for sign in "&%#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[]*-`"}  # after a row these would be its options, and elsewhere join up
+    | {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "|": r"\textbar{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", '"': r"\texttt{\char34}", "$": r"$\$$", "…": r"\dots{}"}
+    | {"–": "--", "—": "---", "‘": "{`}", "’": "'", "“": "``", "”": "''", "ς": r"$\varsigma$", "ε": r"$\varepsilon$"}
+    | {
+        "±": r"$\pm$",
+        "≤": r"$\le$",
+        "≥": r"$\ge$",
+        "×": r"$\times$",
+        "−": "$-$",
+        "→": r"$\to$",
+        "↔": r"$\leftrightarrow$",
+    }
+    | {"°": r"$^\circ$", "·": r"$\cdot$", "′": "$'$", "≈": r"$\approx$", "∞": r"$\infty$"}
+    | {
+        sign: f"\\{name}{{}}"
+        for sign, name in zip("ßøØłŁæÆœŒı", ("ss", "o", "O", "l", "L", "ae", "AE", "oe", "OE", "i"), strict=True)
+    }
+)
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_LIKE_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+_SCIENTIFIC = re.compile(r"([\d.]+)e(?:\+|(\{-\}))0*(\d+)")
+
+# Upper limits in points, for Computer Modern at 10 pt. Times is narrower.
+_WIDTHS = (
+    dict.fromkeys(" .,:;'!|ijlf[]-", 3.4) | dict.fromkeys("trs()I", 4.0) | dict.fromkeys("0123456789acegoz*/", 5.0)
+)
+_WIDTHS |= dict.fromkeys("bdhknpquvxy–", 5.6) | dict.fromkeys("mw%", 8.4) | dict.fromkeys("MW", 10.3)
+_OTHER, _WIDEST, _POWER = 7.9, 12.0, 8.0
+
+
+def spelled(text: str, *, figure: bool = False) -> str:
+    """A ``figure`` has its minus signs and powers of ten set as mathematics."""
+    text = "".join(map(_letter, _letters(text)))
+    if figure:
+        text = _SCIENTIFIC.sub(lambda m: rf"${m[1]}{{\times}}10^{{{'-' * bool(m[2])}{m[3]}}}$", text)
+        text = text.replace("{-}", "$-$")
+    return text
+
+
+def width(text: str, *, figure: bool = False) -> float:
+    def of(letter: str) -> float:
+        if not letter.isascii() and letter not in _WIDTHS:
+            return 56.0 if "U+" in _letter(letter) else _WIDEST
+        return _OTHER if figure and letter == "-" else _WIDTHS.get(letter, _OTHER)
+
+    return sum(map(of, _letters(text))) + _POWER * len(re.findall(r"\de[-+]\d", text)) * figure
+
+
+def _letters(text: str) -> str:
+    return unicodedata.normalize("NFC", visible(text))
+
+
+def _letter(letter: str) -> str:
+    if letter in _SIGNS or letter.isascii():
+        return _SIGNS.get(letter, letter)
+    if "Α" <= letter <= "ω" and (name := greek_name(letter)):
+        return _LIKE_LATIN.get(letter, f"$\\{name}$")
+    base, *rest = unicodedata.normalize("NFKD", letter)
+    if base != letter and not rest:  # such as the micro sign, a subscript or a wide space
+        return _letter(base)
+    if base.isascii() and base.isalpha() and len(rest) == 1 and rest[0] in _ACCENTS:
+        return f"\\{_ACCENTS[rest[0]]}{{{base}}}"
+    return f"{{[}}U+{ord(letter):04X}{{]}}"
