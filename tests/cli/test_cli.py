@@ -35,6 +35,8 @@ def test_refusals_and_a_single_trial_still_give_a_whole_run(sessions):
     ("arguments", "cause"),
     [
         (["plan", "missing.toml"], "missing.toml: cannot be read"),
+        (["plan", "d2.toml"], "d2.toml: cannot be read"),
+        (["plan", "promis"], "did you mean 'promise'"),
         (["plan", "."], "cannot be read"),
         (["run", "s.toml", "--trials", "0"], "trials: must be at least 1"),
         (["run", "s.toml", "--seed", "-1"], "seed: must be at least 0"),
@@ -55,6 +57,42 @@ def test_a_printed_example_loads_as_itself():
     assert "promise" in cli_json("example")["examples"]
     Path("copy.toml").write_text(cli("example", "pair").stdout)
     assert qn.load_scenario("copy.toml") == qn.example("pair")
+
+
+def test_a_name_is_an_example_only_where_no_file_has_it():
+    Path("d2").mkdir()
+    assert cli_json("plan", "d2") == qn.plan(qn.example("d2")).to_dict()
+    assert cli_json("plan", write(demand(1, instances=2), path="d3"))["sessions"][0]["name"] == "d1"
+
+
+MINE = """import qnetsim as qn
+class Mine(qn.Scheduler):
+    def decide(self, control):
+        for session in control.ready()[:1]:
+            control.start_pga(session)
+class Broken(qn.Scheduler):
+    def decide(self, control):
+        return 1 / 0
+kept = qn.Promised(Mine())
+"""
+
+
+def test_a_scheduler_from_a_file_runs_replays_and_shows_nothing_of_the_plan():
+    Path("mine.py").write_text(MINE)
+    path = write(
+        demand(2, instances=3), demand(2, name="tight", instances=3, expiry=9), schedule={"strategy": "markov"}
+    )
+    mine, few = ["--scheduler", "mine.py:Mine"], ["--trials", 3, "--workers", 1]
+    ran = cli("run", path, *mine, *few, "--out", "run")
+    assert (ran.stdout.splitlines()[0], ran.stderr) == ("2 of 2 admitted in the average trial (Mine)", "")
+    assert "--scheduler FILE.py:NAME" in cli("trace", "run", "--trial", 2, status=2).stderr
+    assert "promised" not in cli("trace", "run", "--trial", 2, *mine).stdout
+    assert "Trial 2" in Path(cli_json("report", "run", "--trial", 2, *mine)["report"]).read_text(encoding="utf-8")
+    assert [set(row) for row in cli_json("plan", path, *mine)["sessions"]] == [{"name", "route", "rate", "reason"}] * 2
+    assert "nothing to validate" in cli("validate", path, *mine, *few, status=2).stderr
+    assert "Refused" not in cli("validate", path, "--scheduler", "mine.py:kept", *few).stdout
+    raised = cli("run", path, "--scheduler", "mine.py:Broken", *few, status=2).stderr
+    assert all(part in raised for part in ("ZeroDivisionError", "in trial 0", "mine.py, line 8"))
 
 
 def test_planning_loads_none_of_the_heavy_libraries():

@@ -1,8 +1,9 @@
 import json
+import re
 from pathlib import Path
 
 import pytest
-from helpers import cli, demand, only
+from helpers import cli, demand, only, plausible
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +26,11 @@ def test_both_tables_match_the_published_values_and_the_figures_are_drawn(paper)
                 assert row[key] == pytest.approx(row["published"][key], abs=tolerance)
             if (table, row["name"]) != ("single", "d20"):
                 assert row["service_time_saved"] == pytest.approx(row["published"]["service_time_saved"], rel=0.04)
-    assert "(0.063)" in printed
+            assert plausible(round(1000 * row["service_probability"]), 1000, row["predicted_service_probability"])
+    d2 = tables["single"][0]
+    assert f"(0.063)  {d2['predicted_service_probability']:.3f}, {d2['service_probability']:.3f}" in re.sub(
+        " {2,}", "  ", printed
+    )
     for name in ("ingress", "packet_times", "violation_surfaces"):
         assert Path(folder, f"{name}.png").read_bytes()[:4] == b"\x89PNG"
 

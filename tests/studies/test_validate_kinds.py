@@ -8,8 +8,6 @@ import pytest
 from helpers import demand, on_demand, planned, random_traffic
 
 import qnetsim as qn
-from qnetsim.studies.story import Story
-from qnetsim.views.report.answer import answers
 from qnetsim.views.tables.validation import validation_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::qnetsim.QnetsimWarning")
@@ -180,4 +178,4 @@ def test_run_and_validate_quote_one_count_and_an_open_promise_is_not_called_pass
     assert not re.search(r"\d independent|takes", " ".join(plan.warnings))
     assert result.passed and "passed" not in repr(result)
     assert note.splitlines()[-1].startswith("Nothing contradicted, but the promise is not confirmed")
-    assert "log is too short to confirm" in answers(Story(run, 0))[2].text
+    assert f"worth {count} independent ones: too few to confirm" in run._repr_html_()

@@ -10,8 +10,8 @@ from matplotlib.text import Text
 import qnetsim as qn
 from qnetsim.studies.story import Story
 from qnetsim.views.layout.curves import session_histogram
-from qnetsim.views.layout.geography import name_places, utilisation
 from qnetsim.views.plots.gantt import plot_gantt
+from qnetsim.views.plots.plan import draw_plan
 from qnetsim.views.plots.progress import plot_progress
 
 
@@ -223,18 +223,46 @@ def test_no_exact_law_is_drawn_for_the_users_own_scheduler(runs):
     assert "exact" not in legend(qn.plot_session_times(runs("own"), "hopeless"))
 
 
-def test_utilisation_is_the_reserved_share_of_the_span():
+def test_the_map_colours_a_node_with_its_locc_and_a_link_without():
     network = {"links": [{"nodes": ["a", "b"]}], "link_rate": 3}
-    plan = planned(
-        demand(2, nodes=["a", "b"], pga_duration=1, separation=1, pgas=3), network=network, strategy="markov"
-    )
-    assert utilisation(plan) == {("a", "b"): 3 / 5}
+    pinned = demand(2, nodes=["a", "b"], pga_duration=1, separation=1, pgas=3)
+    ax = qn.plot_network(planned(pinned, network=network, strategy="markov"))
+    assert labelled(ax, "links").get_array().tolist() == pytest.approx([100 * 3 / 5])
+    assert labelled(ax, "nodes").get_array().tolist() == pytest.approx([100 * 3 * 1.525 / 5] * 2)
 
 
-def test_the_map_names_end_nodes_that_crowd_each_other_before_any_other_node(runs):
-    places = {"hub": (1, -1), "_$y^$": (0, 0), "b": (0.02, 0), "c": (0.04, 0), "unused": (0.02, 0.02)}
-    sides = name_places(runs("network").plan, {name: np.array(place) for name, place in places.items()}, 20)
-    assert sides.keys() == {"_$y^$", "b", "c", "hub"}
+def test_a_runs_map_shows_only_what_its_scheduler_served(runs):
+    class Picky(qn.Scheduler):
+        def on_arrival(self, control, session):
+            if session.name != "_plain":
+                control.refuse(session)
+
+        def decide(self, control):
+            for session in control.ready():
+                control.start_pga(session)
+
+    plan = runs("network").plan
+    ours, planned_ = qn.plot_network(qn.simulate(plan, trials=2, scheduler=Picky, workers=1)), qn.plot_network(plan)
+    assert [len(labelled(ax, "links").get_array()) for ax in (ours, planned_)] == [2, 3]
+    assert ours.get_title("left").startswith("1 of 2 sessions served")
+    assert plan.sessions[0].name not in legend(ours)
+
+
+def test_a_lone_sessions_plan_is_drawn_with_its_pgas_packets_locc_and_a_skip():
+    plan = qn.plan(qn.example("d2"))
+    close = draw_plan(plan).axes[1]
+    assert all(kind in legend(close) for kind in ("PGA with packet", "PGA skipped", "LOCC"))
+    assert np.diff(bars(close, "packet")[:, 1:]) == pytest.approx(plan["d2"].pga_duration)
+
+
+def test_a_live_trial_shows_each_refusal_and_when_the_fallback_ran(runs):
+    run = runs("live")
+    ax, edges = plot_gantt(run), run.events(event=["fallback_start", "fallback_end"])
+    size = 60 if "min" in ax.get_xlabel() else 1
+    seconds = edges.time[edges.event == "fallback_end"].sum() - edges.time[edges.event == "fallback_start"].sum()
+    assert size * np.diff(bars(ax, "fallback")[:, 1:]).sum() == pytest.approx(seconds)
+    assert len(labelled(ax, "refused").get_xydata()) == len(run.events(event="session_refused")) > 1
+    assert "baseline" not in legend(ax) + legend(plot_gantt(run.plan))
 
 
 @pytest.mark.filterwarnings("ignore::qnetsim.QnetsimWarning")
@@ -250,9 +278,3 @@ def test_a_plan_far_beyond_the_tradeoff_curves_does_not_squeeze_them():
     ax = qn.plot_tradeoff(planned(slow))
     assert ax.lines[0].get_xdata().max() > 0.9 * ax.get_xlim()[1]
     assert "off the chart" in legend(ax)
-
-
-def test_a_name_keeps_off_the_links_of_its_node(runs):
-    places = {"hub": (0, 0), "b": (0, 1), "c": (1, 0), "_$y^$": (0, -1)}
-    sides = name_places(runs("network").plan, {name: np.array(place) for name, place in places.items()}, 20)
-    assert sides["hub"] == (-1, 0)

@@ -10,15 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from browser import CHROMIUM, Browser
-from helpers import demand, planned
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qnetsim as qn
 from qnetsim.studies.story import Story
 from qnetsim.views.report import numbers
-from qnetsim.views.report.answer import answers
-from qnetsim.views.tables.cells import duration
+from qnetsim.views.tables.run import run_tables
 
 
 def read(path):
@@ -30,10 +28,6 @@ def read(path):
 
 def unpack(value):
     return np.frombuffer(base64.b64decode(value["bytes"]), value["kind"]) if "bytes" in value else value
-
-
-def headlines(run):
-    return [answer.headline for answer in answers(Story(run, 0))]
 
 
 def test_the_page_holds_each_pga_of_the_trial(any_run):
@@ -69,28 +63,16 @@ def test_the_page_opens_with_the_answer_states_its_inputs_and_is_escaped(runs):
     page, _ = read(qn.report(run))
     assert "<b>" not in page
     assert run.plan.sessions[0].name in html.unescape(page)
-    assert {target[0] for target in re.findall(r'(?:src|href)="([^"]*)', page)} == {"#"}
-    last, bound = run.plan.totals["last_end"], run.plan.totals["lower_bound"]
-    opening = page[: page.index("<nav>")]
-    for expected in ("2 demands", f"By {duration(last)}", "Shortfall ≤", "of the rate", f"{last / bound:.3g} times"):
-        assert expected in opening
+    assert {target[0] for target in re.findall(r'(?:src|href)="([^"]*)', page)} == {"#", "d"}  # data:
+    opening = html.unescape(page[: page.index("<nav>")])
+    for table in run_tables(run.plan, run.to_dict(), details=False):
+        assert all(text in opening for text in (table.title, *table.rows[0], *table.note.splitlines()))
+    assert "Busiest node" in base64.b64decode(re.search(r'svg\+xml;base64,([^"]*)', page)[1]).decode()
     for expected in ("min separation", "--seed 1", f"qnetsim {qn.__version__}"):
         assert expected in page
     for header in re.findall("<thead>(.*?)</thead>", page):
         cells = [cell.strip() for cell in re.findall(r"<th .*?>(.*?)</th>", header)]
         assert len(set(cells)) == len(cells)
-
-
-def test_the_answer_does_not_flatter(runs):
-    broken = qn.simulate(planned(demand(2, instances=100), strategy="markov"), trials=2)
-    assert headlines(broken)[1].endswith("if at all")
-    assert headlines(broken)[2:4] == ["1 promise broken", "No margin"]
-    slow = qn.simulate(planned(demand(2, instances=100, actual_rate=1)), trials=10)
-    assert headlines(slow)[2] == "Missed in simulation"
-    assert headlines(runs("own"))[2:] == ["33.33% completed", "Not predicted", "Not comparable"]
-    assert headlines(runs("refused")) == ["12 packets, refused", "Never"]
-    qn.simulate(slow.plan, trials=1, policy=lambda conflict: "skip").save("own")
-    assert headlines(qn.load_run("own"))[2:4] == ["Not predicted"] * 2
 
 
 def test_where_the_page_goes_and_what_it_may_replace(runs):
@@ -154,11 +136,3 @@ def test_in_a_browser_dragging_zooms_to_single_pgas_and_hovering_tells_of_one(ru
         # The page's policy stops even the reading of a data: address, let alone the network.
         browser.value("fetch('data:,x').then(() => document.title = 'read', () => document.title = 'blocked')")
         assert browser.wait_for("['read', 'blocked'].includes(document.title) && document.title") == "blocked"
-
-
-def test_the_answers_tell_promised_from_simulated_and_a_tolerance_from_a_margin(runs):
-    run = runs("network")
-    _, done, _, fragile, _ = answers(Story(run, 0))
-    assert f"promised end is {duration(run.plan.totals['mean_end'])}" in done.text
-    assert f"took {duration(run.totals['mean_response_time'])}" in done.text
-    assert re.search(r"longer takes the shortfall of .* to 0\.1\.", fragile.text)

@@ -10,6 +10,7 @@ from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
 from qnetsim.simulation.job import SessionSpec
+from qnetsim.studies.band import Band
 
 _BINS = 32
 _TAIL = 0.002  # the histogram covers the exact law but for this much at each end
@@ -21,6 +22,14 @@ def packet_curve(history: History, most: int) -> tuple[Any, Any]:
     counts = np.unique(np.linspace(1, total, min(total, most)).round().astype(int))
     times = np.concatenate([[history.arrival], history.packet_times[counts - 1], [history.stop]])
     return times, np.concatenate([[0], counts, [total]])
+
+
+def ahead_of_median(band: Band, times: Any, packets: Any) -> tuple[Any, Any]:
+    """The corners of a packet curve less the band's median, since beside hundreds of packets the band is a hairline."""
+    moments = np.union1d(times, band.times[band.times <= times[-1]])
+    steps = packets[np.maximum(np.searchsorted(times, moments, side="right") - 1, 0)]
+    corners, steps = np.repeat(moments, 2)[1:], np.repeat(steps, 2)[:-1]
+    return corners, steps - np.interp(corners, band.times, band.median)
 
 
 def first_turn(outcomes: Outcomes, column: int) -> float:

@@ -2,12 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
 from qnetsim.simulation.job import SessionSpec
-from qnetsim.views.layout.geography import route_links
 from qnetsim.views.plots import style
 
 MOST_LANES = 24
@@ -27,7 +27,7 @@ def link_lanes(specs: Sequence[SessionSpec]) -> list[LinkLane]:
     """A lane for the links that carry the same sessions. Without a network there is one nameless link."""
     users = defaultdict(list)
     for spec in specs:
-        for link in route_links(spec.planned.route) or [()]:
+        for link in [tuple(sorted(ends)) for ends in pairwise(spec.planned.route or ())] or [()]:
             users[link].append(spec.name)
     alike = defaultdict(list)
     for link, names in users.items():

@@ -1,6 +1,9 @@
-"""A map of the network, with its routes and how busy each link is."""
+"""A map of the network, with how busy each node and link is."""
 
+import math
 from collections import Counter
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,79 +11,134 @@ from matplotlib import colormaps, patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
-from qnetsim.views.layout.geography import Places, name_places, places_of, route_links, utilisation, utilisation_label
+from qnetsim.planning.totals import Loads, plan_loads
+from qnetsim.records.run import Run, record_of
+from qnetsim.scenario.network import Network
 from qnetsim.views.plots import style
+from qnetsim.views.tables.cells import percent
 
-_LONGEST_NAME = 20
+Places = dict[str, Any]
+Routes = Mapping[str, Sequence[str]]
+
+# Where a name can go beside its node, in order of preference.
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1))
+_CHARACTER, _LINE, _DOT = 0.0165, 0.034, 0.014  # a letter's width and height, and a node's radius, as shares of the map
+_MARGIN = 0.12
+_LONGEST_NAME, _MOST_NAMES = 20, 300
 
 
-def plot_network(plan: Plan, *, ax: Axes | None = None) -> Axes:
-    """Links coloured by utilisation. A handful of sessions also get a line along each route."""
-    network = plan.scenario.network
-    if network is None:
+def plot_network(plan: Plan | Run, *, ax: Axes | None = None) -> Axes:
+    """Nodes and links coloured by their load, in a plan or over a run. A handful of sessions also get their routes."""
+    if not isinstance(plan, Plan | Run):
+        raise InputError(f"expected a Plan or a Run, not {type(plan).__name__}")
+    if (network := plan.scenario.network) is None:
         raise InputError("this scenario has no [network] table, so there is no map to draw")
-    ax = style.axes_or_new(ax, (8, 7))
-    places, shares = places_of(network), utilisation(plan)
-    size = float(np.ptp(list(places.values()), axis=0).max())
+    ax, places = style.axes_or_new(ax, (8, 7)), _places(network)
+    loads, routes, heading = _use(plan)
+    ends = {node for route in routes.values() for node in (route[0], route[-1])}
     ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=style.GREY))
+    ax.scatter(*np.transpose(list(places.values())), s=12, color="#999999", zorder=2)
     entries: list[tuple[Artist, str]] = [(Line2D([], [], color=style.GREY), "unused link")]
-    if shares:
-        colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.05, 1, 200)))
-        used = LineCollection([[places[node] for node in ends] for ends in shares], linewidths=4, cmap=colours)
-        used.set_array(100 * np.array(list(shares.values())))
-        used.set_clim(0, max(shares.values()) * 100)
-        ax.add_collection(used)
-        ax.figure.colorbar(used, ax=ax, label=utilisation_label(plan), shrink=0.7)
-    drawn: Counter[tuple[str, ...]] = Counter()
-    for index, planned in enumerate(plan.admitted if len(plan.admitted) <= len(style.SERIES) else ()):
-        hops = []
-        for ends in route_links(planned.route):
-            first, second = (places[node] for node in ends)
-            normal = (second - first)[::-1] * [-1, 1] / max(float(np.linalg.norm(second - first)), 1e-9 * size)
-            rank = drawn[ends]
-            drawn[ends] += 1
-            shift = normal * size * 0.008 * (rank // 2 + 1.3) * (-1) ** rank
-            hops.append([first + shift, second + shift])
-        look: dict[str, Any] = {"color": style.SERIES[index], "linewidth": 1.2, "linestyle": "--"}
-        ax.add_collection(LineCollection(hops, **look))
-        entries.append((Line2D([], [], **look), style.short(planned.name, 22)))
-    busy = Counter(node for planned in plan.admitted for node in planned.nodes)
-    sizes = [45 if name in busy else 14 for name in places]
-    east, north = np.transpose(list(places.values()))
-    ax.scatter(
-        east,
-        north,
-        s=sizes,
-        color=[style.INK if name in busy else "#888888" for name in places],
-        edgecolors="white",
-        zorder=3,
-    )
-    entries.append((Line2D([], [], linestyle="none", marker="o", color=style.INK), "end node"))
-    _label(ax, plan, places)
-    centre = (np.max(list(places.values()), axis=0) + np.min(list(places.values()), axis=0)) / 2
-    reach = np.ptp(list(places.values()), axis=0) / 2 + 0.12 * size
-    ax.set(
-        xlim=(centre[0] - reach[0], centre[0] + reach[0]),
-        ylim=(centre[1] - reach[1], centre[1] + reach[1]),
-        aspect="equal",
-    )
+    if loads.nodes:
+        _draw_loads(ax, loads, places, ends)
+        entries.append((Line2D([], [], linestyle="none", marker="o", color=style.INK, fillstyle="none"), "end node"))
+        busiest = plan.totals["busiest_node"]
+        heading += f". Busiest node: {style.short(busiest, _LONGEST_NAME)}, {percent(loads.nodes[busiest], 0)}"
+    entries += _draw_routes(ax, routes, places) if len(routes) <= len(style.SERIES) else []
+    _draw_names(ax, sorted(places, key=lambda node: (node not in ends, -loads.nodes.get(node, 0))), places, loads)
+    east, north = np.max(list(places.values()), axis=0) + _MARGIN
+    ax.set(xlim=(-_MARGIN, east), ylim=(-_MARGIN, north), aspect="equal", anchor="C")
     ax.set_axis_off()
-    ax.set_anchor("C")
-    style.title(ax, f"{len(plan.admitted)} of {len(plan.sessions)} sessions admitted, on {len(shares)} links")
+    style.title(ax, heading)
     style.legend_below(ax, entries, columns=4)
     return ax
 
 
-def _label(ax: Axes, plan: Plan, places: Places) -> None:
-    ends = {node for planned in plan.admitted for node in planned.nodes}
+def _use(source: Plan | Run) -> tuple[Loads, Routes, str]:
+    """The loads, the route of each session that adds to them, and how many those are."""
+    if isinstance(source, Plan):
+        loads, verb = plan_loads(source.admitted, source.scenario), "planned"
+        routes = {planned.name: planned.route or () for planned in source.admitted}
+    else:
+        record = record_of(source)
+        loads, verb, served = record.loads, "served", record.outcomes["link_time"].any(axis=0)
+        routes = {s.name: s.planned.route or () for s, held in zip(record.job().sessions, served, strict=True) if held}
+    return loads, routes, f"{len(routes)} of {len(source.scenario.sessions)} sessions {verb}"
+
+
+def _places(network: Network) -> Places:
+    """From coordinates if all nodes have them, and from a spring layout otherwise. They fill the unit square."""
+    names = [network.names.by_id[node.id] for node in network.nodes]
+    points = np.array([(node.longitude, node.latitude) for node in network.nodes], dtype=float)
+    if not (np.isfinite(points).all() and np.ptp(points, axis=0).max() > 0):
+        import networkx as nx  # slow to import, and a network with coordinates needs none of it
+
+        graph = nx.Graph([link.nodes for link in network.links])
+        graph.add_nodes_from(names)
+        if len(graph) <= 200 and nx.is_connected(graph):
+            layout = nx.kamada_kawai_layout(graph)
+        else:
+            layout = nx.spring_layout(graph, seed=0) if len(graph) <= 2000 else nx.circular_layout(graph)
+        points = np.array([layout[name] for name in names])
+    elif np.abs(points[:, 1]).max() <= 90:
+        points[:, 0] *= max(math.cos(math.radians(points[:, 1].mean())), 0.1)
+    return dict(zip(names, (points - points.min(axis=0)) / np.ptp(points, axis=0).max(), strict=True))
+
+
+def _draw_loads(ax: Axes, loads: Loads, places: Places, ends: set[str]) -> None:
+    """On one scale, so that a node which LOCC keeps busy stands out from its links."""
+    nodes, links = (100 * np.array(list(shares.values())) for shares in (loads.nodes, loads.links))
+    colours = ListedColormap(colormaps["viridis_r"](np.linspace(0.05, 1, 200)))
+    scale: dict[str, Any] = {"cmap": colours, "norm": Normalize(0, max(*nodes, *links))}
+    segments = [[places[node] for node in link] for link in loads.links]
+    ax.add_collection(LineCollection(segments, array=links, linewidths=3, label="links", **scale))
+    dots = ax.scatter(
+        *np.transpose([places[node] for node in loads.nodes]),
+        c=nodes,
+        s=[130 if node in ends else 55 for node in loads.nodes],
+        edgecolors=[style.INK if node in ends else "white" for node in loads.nodes],
+        zorder=3,
+        label="nodes",
+        **scale,
+    )
+    ax.figure.colorbar(dots, ax=ax, label="link held, or node in a PGA or in LOCC [% of the time]", shrink=0.7)
+
+
+def _draw_routes(ax: Axes, routes: Routes, places: Places) -> list[tuple[Artist, str]]:
+    """Routes that share a link lie side by side."""
+    drawn: Counter[tuple[str, ...]] = Counter()
+    entries: list[tuple[Artist, str]] = []
+    for (name, route), colour in zip(routes.items(), style.SERIES, strict=False):
+        hops = []
+        for link in (tuple(sorted(ends)) for ends in pairwise(route)):
+            first, second = (places[node] for node in link)
+            normal = (second - first)[::-1] * [-1, 1] / max(float(np.linalg.norm(second - first)), 1e-9)
+            shift = normal * 0.008 * (drawn[link] // 2 + 1.1) * (-1) ** drawn[link]
+            drawn[link] += 1
+            hops.append([first + shift, second + shift])
+        lines = ax.add_collection(LineCollection(hops, color=colour, linewidth=1.2, linestyle="--"))
+        entries.append((lines, style.short(name, 22)))
+    return entries
+
+
+def _draw_names(ax: Axes, nodes: list[str], places: Places, loads: Loads) -> None:
+    """Each of these in turn takes the first free side of its node, if there is one. An idle node gets only one try."""
+    taken = [(*places[node], _DOT, _DOT) for node in loads.nodes]  # boxes, by their centres and half sizes
     outline = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for name, (right, up) in name_places(plan, places, _LONGEST_NAME).items():
-        look: dict[str, Any] = {"fontsize": 8} if name in ends else {"fontsize": 7, "color": "#444444"}
-        look |= {"ha": ("center", "left", "right")[right], "va": ("center", "bottom", "top")[up], **style.LITERAL}
-        text, offset = style.short(name, _LONGEST_NAME), (4 * right, 3 * up)
-        ax.annotate(text, places[name], offset, textcoords="offset points", path_effects=outline, zorder=4, **look)
+    for node in nodes[:_MOST_NAMES]:
+        text, busy, boxes = style.short(node, _LONGEST_NAME), node in loads.nodes, np.reshape(taken, (-1, 4))
+        half = np.array([_CHARACTER * len(text), _LINE]) / 2
+        for side in _SIDES if busy else _SIDES[:1]:
+            centre = places[node] + np.array(side) * (half + (1.05 if busy else 0.4) * _DOT)
+            if (np.abs(boxes[:, :2] - centre) >= boxes[:, 2:] + half).any(axis=1).all():
+                taken.append((*centre, *half))
+                look: dict[str, Any] = {"fontsize": 8} if busy else {"fontsize": 7, "color": "#666666"}
+                ax.text(
+                    centre[0], centre[1], text, ha="center", va="center", path_effects=outline, **look, **style.LITERAL
+                )
+                break

@@ -12,7 +12,7 @@ from qnetsim.records.run import Run
 from qnetsim.studies.band import LEAST_TRIALS, Band, bands
 from qnetsim.studies.story import Story, named
 from qnetsim.views.layout import palette
-from qnetsim.views.layout.curves import finish_range, first_turn, packet_curve
+from qnetsim.views.layout.curves import ahead_of_median, finish_range, first_turn, packet_curve
 from qnetsim.views.plots import style
 from qnetsim.views.tables.cells import duration
 
@@ -99,13 +99,10 @@ def _band(ax: Axes, band: Band, size: float, level: Any) -> Entries:
 
 
 def _strip(ax: Axes, band: Band, times: Any, packets: Any, size: float) -> None:
-    """The same with the median taken off, since beside hundreds of packets the band is a hairline."""
     strip = ax.inset_axes((0, 0, 1, _STRIP), sharex=ax)
     _band(strip, band, size, band.median)
-    moments = np.union1d(times, band.times[band.times <= times[-1]])
-    steps = packets[np.maximum(np.searchsorted(times, moments, side="right") - 1, 0)]
-    corners, steps = np.repeat(moments, 2)[1:], np.repeat(steps, 2)[:-1]
-    strip.plot(corners / size, steps - np.interp(corners, band.times, band.median), color=palette.BLUE, linewidth=0.9)
+    corners, ahead = ahead_of_median(band, times, packets)
+    strip.plot(corners / size, ahead, color=palette.BLUE, linewidth=0.9)
     strip.set_ylabel("ahead of\nthe median", fontsize=9)
     strip.locator_params(axis="y", integer=True, nbins=4)
     strip.tick_params(axis="x", bottom=False, labelbottom=False)

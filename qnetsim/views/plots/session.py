@@ -16,6 +16,7 @@ from qnetsim.views.layout import palette
 from qnetsim.views.layout.curves import session_histogram
 from qnetsim.views.plots import style
 from qnetsim.views.tables.cells import duration, number, percent
+from qnetsim.views.tables.remarks import breaks
 
 _FARTHEST = 2  # a plan beyond this multiple of the curves' width is marked at the edge, or it would squeeze them
 
@@ -73,22 +74,10 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
     marker, ingress = ">" if ingress > reach else "*", min(max(ingress, 0.0), reach)
     if speedup is None or shortfall is None:
         return [(ax.axvline(ingress, **dashed), f"this plan: {alpha}" + " in effect, among others" * (not alone))]
-    star: dict[str, Any] = {
-        "marker": marker,
-        "markersize": 15,
-        "markeredgecolor": "white",
-        "clip_on": False,
-        "zorder": 5,
-    }
-    gain = ax.plot(ingress, 100 * speedup, color=palette.BLUE, linestyle="none", **star)[0]
-    ring: dict[str, Any] = star | {
-        "marker": "o",
-        "markerfacecolor": "none",
-        "markeredgecolor": palette.VERMILION,
-        "markeredgewidth": 2,
-    }
-    ring["markersize"] = 11
-    risk = right.plot(ingress, max(shortfall, floor), linestyle="none", **ring)[0]
+    look: dict[str, Any] = {"linestyle": "none", "clip_on": False, "zorder": 5}
+    gain = ax.plot(ingress, 100 * speedup, marker=marker, markersize=15, color=palette.BLUE, **look)[0]
+    look |= {"color": palette.VERMILION, "fillstyle": "none", "markersize": 11, "markeredgewidth": 2}
+    risk = right.plot(ingress, max(shortfall, floor), marker="o", **look)[0]
     return [
         (gain, f"this plan: speedup {percent(speedup)} at {alpha}"),
         (risk, f"this plan: shortfall {number(shortfall)}, {planned.pgas:,} PGAs of {duration(planned.pga_duration)}"),
@@ -134,10 +123,9 @@ def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None =
     broken: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.VERMILION, "hatch": "////"}
     labels, any_broken = [], False
     for row, (label, own, option) in enumerate(alternatives(planned, plan.scenario.schedule)):
-        breaks = (option.shortfall_probability or 0.0) > planned.session.service_error
-        any_broken |= breaks
+        any_broken |= breaks(option)
         time = (option.service_time or option.end - option.start) / size
-        bars = ax.barh(row, time, 0.7, **(broken if breaks else kept))
+        bars = ax.barh(row, time, 0.7, **(broken if breaks(option) else kept))
         held = option.link_time or option.session.instances * option.law.mean
         ax.barh(row, held / size, 0.16, color=palette.BLUE)
         ax.bar_label(bars, [f"{time:.4g}" + ", as chosen" * own], padding=3, fontsize=9)

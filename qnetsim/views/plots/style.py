@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
@@ -93,27 +93,17 @@ def check_image(path: Path, *, force: bool) -> None:
     check_file(path, force=force)
 
 
-def render(drawing: Axes | Figure, target: Path | IO[bytes], kind: str) -> None:
+def rendered(drawing: Axes | Figure, kind: str) -> bytes:
     figure: Any = drawing.figure
     with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         drawn = io.BytesIO()
         figure.savefig(drawn, format=kind, dpi=130, metadata={_METADATA_KEY[kind]: GENERATOR})
     # An SVG holds its text as it is, and one character that XML forbids would spoil the whole file.
-    content = _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
-    if isinstance(target, Path):
-        target.write_bytes(content)
-    else:
-        target.write(content)
-
-
-def png_bytes(drawing: Axes | Figure) -> bytes:
-    buffer = io.BytesIO()
-    render(drawing, buffer, "png")
-    return buffer.getvalue()
+    return _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
 
 
 def save(drawing: Axes | Figure, path: Path, *, force: bool) -> None:
     check_image(path, force=force)
     with whole_file(path, force=force) as scratch:
-        render(drawing, scratch, path.suffix.lower()[1:])
+        scratch.write_bytes(rendered(drawing, path.suffix.lower()[1:]))

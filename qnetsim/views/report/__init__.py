@@ -2,13 +2,15 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+import qnetsim as qn
 from qnetsim.errors import InputError, visible
 from qnetsim.records.files import AnyPath, check_file, whole_file
 from qnetsim.records.load import load_run
@@ -78,7 +80,7 @@ def _page(story: Story) -> str:
         trial=story.trial,
         numbers=numbers,
         thinned=thinned,
-        pictures=list(_what_ifs(story)),
+        pictures=list(_pictures(story)),
         summary=summary,
         scripts=[Markup(script) for script in scripts],
         hashes=[base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() for script in scripts],
@@ -93,18 +95,20 @@ def _shortened(tables: Iterable[Table]) -> Iterator[Table]:
         yield table
 
 
-def _what_ifs(story: Story) -> Iterator[tuple[str, str]]:
-    """Captions and PNG images of other plans. They take a session alone, so they are for a plan of one."""
+def _pictures(story: Story) -> Iterator[tuple[str, str]]:
+    """Captions and SVG images: the map, and other plans for a lone session."""
     plan = story.run.plan
+    plots: dict[str, tuple[Callable[..., Any], object, tuple[float, float]]] = {}
+    if plan.scenario.network:
+        plots["What this run kept busy, on average over its trials."] = qn.plot_network, story.run, (8, 7)
     if len(plan.admitted) == 1 and story.predicted:
-        from qnetsim.views.plots import session as plan_figures  # matplotlib is slow to import
+        plots["What each strategy, policy and scheduler would need."] = qn.plot_strategies, plan, (7.5, 4.8)
+        if plan.admitted[0].session.min_separation:
+            plots["Speedup and risk as the paper's separation shrinks."] = qn.plot_tradeoff, plan, (7.5, 4.8)
+    for caption, (plot, source, size) in plots.items():
         from qnetsim.views.plots import style  # matplotlib is slow to import
 
-        plots = {"What each strategy, policy and scheduler would need.": plan_figures.plot_strategies}
-        if plan.admitted[0].session.min_separation:
-            plots["Speedup and risk as the paper's separation shrinks."] = plan_figures.plot_tradeoff
-        for caption, plot in plots.items():
-            try:
-                yield caption, base64.b64encode(style.png_bytes(plot(plan, ax=style.new_axes(7.5, 4.8)))).decode()
-            except InputError as error:  # the paper's plan may refuse what another can serve
-                yield f"Not drawn: {error}", ""
+        try:
+            yield caption, base64.b64encode(style.rendered(plot(source, ax=style.new_axes(*size)), "svg")).decode()
+        except InputError as error:  # the paper's plan may refuse what another can serve
+            yield f"Not drawn: {error}", ""

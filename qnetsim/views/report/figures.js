@@ -1,17 +1,9 @@
-// The figures of one session, and the map.
+// The figures of one session.
 
-const VIRIDIS = ["#dde318", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154"];
 const WITH_LEGEND = { height: 540, margin: { l: 65, r: 25, t: 25, b: 150 } };
 const RESETS = { doubleClick: "reset" };
 
 const line = (x, y, name, look, more = {}) => ({ x, y, name, mode: "lines", line: look, hoverinfo: "skip", ...more });
-
-function medianAt(band, time) {
-  const next = band.times.findIndex((candidate) => candidate >= time);
-  if (next <= 0) return band.median.at(next);
-  const share = (time - band.times[next - 1]) / (band.times[next] - band.times[next - 1]);
-  return band.median[next - 1] + share * (band.median[next] - band.median[next - 1]);
-}
 
 // The band on the upper axes, or less its median on the lower.
 function bandTraces(band, lower) {
@@ -24,24 +16,14 @@ function bandTraces(band, lower) {
   ];
 }
 
-function drawProgress({ row, instances, from, band, finishes, times, packets }) {
+function drawProgress({ row, instances, from, band, finishes, times, packets, ahead }) {
   const session = rows[row];
   const last = Math.max(session.stop, session.end || 0, finishes ? finishes.latest : 0);
   const traces = band ? [...bandTraces(band, false), ...bandTraces(band, true)] : [];
   if (times) {
     const hovertext = Array.from(times, (time, index) => `${count(packets[index])} packets at ${clock(time, last / 1e5)}`);
     traces.push(line(times, packets, `trial ${numbers.trial}`, { color: colours.blue, shape: "hv" }, { hoverinfo: "text", hovertext }));
-    if (band) {
-      const moments = [...times, ...band.times.filter((time) => time > times[0] && time < times.at(-1))].sort((a, b) => a - b);
-      let reached = 0;
-      const steps = moments.map((time) => {
-        while (times[reached + 1] <= time) reached++;
-        return packets[reached];
-      });
-      const corners = moments.flatMap((time) => [time, time]).slice(1);
-      const ahead = corners.map((time, index) => steps[Math.floor(index / 2)] - medianAt(band, time));
-      traces.push(line(corners, ahead, "", { color: colours.blue, width: 1 }, { yaxis: "y2", showlegend: false }));
-    }
+    if (ahead) traces.push(line(ahead.times, ahead.packets, "", { color: colours.blue, width: 1 }, { yaxis: "y2", showlegend: false }));
   }
   const [above, top] = [[1.05 * instances, 1.05 * instances], 1.1 * instances];
   if (finishes) {
@@ -88,47 +70,6 @@ function showSession() {
   drawHistogram(session);
 }
 
-function drawMap({ nodes, unused, used, label }) {
-  const path = (links) => {
-    const [x, y] = [0, 1].map((axis) => links.flatMap((ends) => [...ends.map((node) => nodes[node].place[axis]), null]));
-    return { x, y, mode: "lines", hoverinfo: "skip" };
-  };
-  const busiest = Math.max(...used.map((link) => link.share));
-  const shade = (link) => Math.min(Math.floor((VIRIDIS.length * link.share) / busiest), VIRIDIS.length - 1);
-  const traces = [{ ...path(unused), line: { color: colours.grey, width: 1.2 } }];
-  VIRIDIS.forEach((color, index) =>
-    traces.push({ ...path(used.filter((link) => shade(link) === index).map((link) => link.ends)), line: { color, width: 5 } }));
-  const [x, y] = [0, 1].map((axis) => used.map(({ ends }) => (nodes[ends[0]].place[axis] + nodes[ends[1]].place[axis]) / 2));
-  const colorscale = VIRIDIS.flatMap((color, index) => [index, index + 1].map((edge) => [edge / VIRIDIS.length, color]));
-  const colorbar = { title: { text: label, side: "right" }, len: 0.7, thickness: 14 };
-  const about = (link) => [
-    `<b>${link.ends.map((node) => literal(nodes[node].name)).join(" – ")}</b>: ${(100 * link.share).toFixed(1)}%`,
-    ...link.users.map(literal),
-    ...(link.count > link.users.length ? [`and ${link.count - link.users.length} more`] : []),
-  ].join("<br>");
-  const marker = { size: 4, color: used.map((link) => 100 * link.share), cmin: 0, cmax: 100 * busiest, colorscale, colorbar };
-  if (used.length) traces.push({ x, y, mode: "markers", marker, hoverinfo: "text", hovertext: used.map(about) });
-  const position = ([right, up]) => `${["bottom", "middle", "top"][up + 1]} ${["left", "center", "right"][right + 1]}`;
-  traces.push({
-    x: nodes.map((node) => node.place[0]),
-    y: nodes.map((node) => node.place[1]),
-    mode: "markers+text",
-    marker: { size: nodes.map((node) => (node.end ? 11 : 8)), color: nodes.map((node) => (node.end ? colours.ink : "#888")), opacity: 1 },
-    text: nodes.map((node) => (node.side ? literal(shortened(node.name, 20)) : "")),
-    textposition: nodes.map((node) => position(node.side || [0, 1])),
-    textfont: { size: nodes.map((node) => (node.end ? 12 : 11)), color: nodes.map((node) => (node.end ? colours.ink : "#444")), shadow: "auto" },
-    cliponaxis: false,
-    hoverinfo: "text",
-    hovertext: nodes.map((node) => literal(node.name) + (node.end ? " (end node)" : "")),
-  });
-  draw("map", traces, {
-    height: nodes.length > 12 ? 680 : 380,
-    showlegend: false,
-    xaxis: { visible: false },
-    yaxis: { visible: false, scaleanchor: "x" },
-  }, { doubleClick: "autosize" });
-}
-
 if (numbers.sessions.length) {
   const chooser = element("session");
   for (const session of numbers.sessions) chooser.add(new Option(shortened(rows[session.row].name, 60)));
@@ -147,4 +88,3 @@ if (numbers.sessions.length) {
   }));
   showSession();
 }
-if (numbers.map) drawMap(numbers.map);

@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 
 from qnetsim.errors import visible
-from qnetsim.planning.result import Plan
 from qnetsim.records.trace import Selection
 from qnetsim.studies.band import bands
 from qnetsim.studies.story import Story
 from qnetsim.views.layout import palette
-from qnetsim.views.layout.curves import finish_range, first_turn, packet_curve, session_histogram
-from qnetsim.views.layout.geography import name_places, places_of, route_links, utilisation, utilisation_label
+from qnetsim.views.layout.curves import ahead_of_median, finish_range, first_turn, packet_curve, session_histogram
 from qnetsim.views.layout.spans import Span, extent, milestones, trial_spans
 from qnetsim.views.tables.trial import verdict
 
@@ -25,17 +23,14 @@ _MOST_EVENTS = 100_000  # up to here the link arrivals come too, at 14 bytes eac
 _MOST_PAUSES = _MOST_POINTS = 30_000  # 11 bytes each
 _MOST_SESSIONS = 300  # that get figures of their own, at 1 kB each
 _MOST_EXACT = 12  # sessions whose exact law is drawn, which can take 0.1 s each
-_MOST_LINKS = 3000  # of a network, beyond which only those in use are drawn
 _BAND_STEPS = 5e7  # about half a second, so that a report takes no longer than its run
 _MOST_BANDS, _OWN_BANDS = 8, 3  # so many sessions share one rerun; of more, the worst few get one each
-_LONGEST_NAME = 20
 
 
 def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
     """What the page's script reads, and sentences that say what was left out."""
     story.keep = _fair_share(story.outcomes["pgas_used"][story.trial], _MOST_PGAS)
-    spans, plan = trial_spans(story), story.run.plan
-    marks = milestones(story)
+    spans, marks = trial_spans(story), milestones(story)
     row_of = {span.name: row for row, span in enumerate(spans)}
     most_pauses = _fair_share([len(span.pauses) for span in spans], _MOST_PAUSES)
     numbers: dict[str, Any] = {
@@ -49,7 +44,6 @@ def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
         "pgas": _pgas(story, spans, row_of) if story.trace_is_near else None,
         "links": _links(story, row_of) if story.trace_is_near and story.job.events <= _MOST_EVENTS else None,
         "sessions": _sessions(story, row_of),
-        "map": _map(plan) if plan.scenario.network else None,
     }
     thinned = _thinned(story)
     if bare := sum(not session["band"] for session in numbers["sessions"]):
@@ -161,6 +155,9 @@ def _sessions(story: Story, row_of: dict[str, int]) -> list[dict[str, Any]]:
         if story.trace_is_near:
             times, packets = packet_curve(story.histories[name], _curve_points(story))
             session |= {"times": _packed(times, "f4"), "packets": _packed(packets, "u4")}
+            if name in found:
+                corners, ahead = ahead_of_median(found[name], times, packets)
+                session["ahead"] = {"times": _packed(corners, "f4"), "packets": _packed(ahead, "f4")}
             session["verdict"] = [visible(sentence) for sentence in verdict(story.explanation(name))]
         sessions.append(session)
     return sessions
@@ -172,34 +169,4 @@ def _arrays(figures: Any) -> dict[str, Any]:
     return {
         key: _packed(value, kinds.get(key, "f4")) if isinstance(value, np.ndarray) else value
         for key, value in figures._asdict().items()
-    }
-
-
-def _map(plan: Plan) -> dict[str, Any]:
-    network = plan.scenario.network
-    assert network
-    places, shares = places_of(network), utilisation(plan)
-    users: dict[tuple[str, ...], list[str]] = {link: [] for link in shares}
-    for planned in plan.admitted:
-        for link in route_links(planned.route):
-            users[link].append(visible(planned.name))
-    unused = [link.nodes for link in network.links] if len(network.links) <= _MOST_LINKS else []
-    drawn = {node: index for index, node in enumerate(dict.fromkeys(n for ends in (*shares, *unused) for n in ends))}
-    ends, sides = {node for p in plan.admitted for node in p.nodes}, name_places(plan, places, _LONGEST_NAME)
-    return {
-        "label": utilisation_label(plan),
-        "nodes": [
-            {"name": visible(node), "place": places[node].tolist(), "end": node in ends, "side": sides.get(node)}
-            for node in drawn
-        ],
-        "unused": [[drawn[node] for node in link] for link in unused],
-        "used": [
-            {
-                "ends": [drawn[node] for node in link],
-                "share": share,
-                "users": users[link][:5],
-                "count": len(users[link]),
-            }
-            for link, share in shares.items()
-        ],
     }
