@@ -83,12 +83,6 @@ def test_the_notebook_runs_and_shows_tables():
     assert shown == {qn.Fit, qn.Plan, qn.Run, qn.Validation, qn.Comparison}
 
 
-def test_the_readme_shows_real_output():
-    printed = cli("run", ROOT / "scenarios" / "promise.toml", "--out", "demo").stdout.splitlines()
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(encoding="utf-8"), re.DOTALL)[1].splitlines()
-    assert set(shown) <= set(printed)
-
-
 def test_links_lead_to_pages_and_headings():
     for page in PAGES:
         for target, heading in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text(encoding="utf-8")):

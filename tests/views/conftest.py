@@ -56,7 +56,7 @@ def _plan(kind):
         "clocked": lambda: planned(plain | {"attempt_period": 0.01, "attempt_probability": 0.1}),
         "logged": lambda: planned(plain | {"min_separation": 0.1, "link_log": log}, scheduler="on_demand"),
         "live": lambda: planned(
-            *(small(name=f"s{index}", arrival=index, expiry=62 + index) for index in range(4)),
+            *(small(name=f"s{index}", arrival=index, expiry=90 + index) for index in range(8)),
             small(name="hopeless", instances=999, expiry=5),
             scheduler="live",
         ),

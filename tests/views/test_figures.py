@@ -13,6 +13,7 @@ from qnetsim.views.layout.curves import session_histogram
 from qnetsim.views.plots.gantt import plot_gantt
 from qnetsim.views.plots.plan import draw_plan
 from qnetsim.views.plots.progress import plot_progress
+from qnetsim.views.tables.trial import verdict
 
 
 def visible_texts(ax):
@@ -256,12 +257,13 @@ def test_a_lone_sessions_plan_is_drawn_with_its_pgas_packets_locc_and_a_skip():
 
 
 def test_a_live_trial_shows_each_refusal_and_when_the_fallback_ran(runs):
-    run = runs("live")
+    run = qn.simulate(runs("live").plan, trials=1, scheduler=qn.Promised(qn.Scheduler))  # it serves nobody itself
     ax, edges = plot_gantt(run), run.events(event=["fallback_start", "fallback_end"])
     size = 60 if "min" in ax.get_xlabel() else 1
     seconds = edges.time[edges.event == "fallback_end"].sum() - edges.time[edges.event == "fallback_start"].sum()
     assert size * np.diff(bars(ax, "fallback")[:, 1:]).sum() == pytest.approx(seconds)
     assert len(labelled(ax, "refused").get_xydata()) == len(run.events(event="session_refused")) > 1
+    assert "The fallback served it" in verdict(Story(run, 0).explanation("s0"))[0]
     assert "baseline" not in legend(ax) + legend(plot_gantt(run.plan))
 
 

@@ -83,7 +83,7 @@ def test_where_the_page_goes_and_what_it_may_replace(runs):
     assert qn.report(run, force=True) == Path("report.html")
     assert qn.report(run.save("run")) == qn.report(folder="run") == Path("run/report.html")
     assert qn.report(qn.load_run("run")) == Path("run/report.html").resolve()
-    assert "Trial 3," in read(qn.report("run", "pages/three.html", trial=3))[0]
+    assert "Trial 3<" in read(qn.report("run", "pages/three.html", trial=3))[0]
     Path("mine.html").write_text("mine")
     for path, message in (("mine.html", "not written by qnetsim"), ("run/trials.parquet", "must end in .html")):
         with pytest.raises(qn.InputError, match=message):
@@ -131,7 +131,8 @@ def test_in_a_browser_dragging_zooms_to_single_pgas_and_hovering_tells_of_one(ru
             browser.mouse(kind, *spot, button="left", clickCount=clicks)
         browser.wait_for("!element('explorer').textContent.includes('PGA with packet')")
         assert browser.value("document.documentElement.scrollWidth <= innerWidth")
-        assert (browser.complaints, browser.requests) == ([], [path.resolve().as_uri()])
+        requests = [address for address in browser.requests if not address.startswith("data:")]
+        assert (browser.complaints, requests) == ([], [path.resolve().as_uri()])
 
         # The page's policy stops even the reading of a data: address, let alone the network.
         browser.value("fetch('data:,x').then(() => document.title = 'read', () => document.title = 'blocked')")

@@ -68,7 +68,7 @@ def _letter(letter: str) -> str:
         return _SIGNS.get(letter, letter)
     if "Α" <= letter <= "ω" and (name := greek_name(letter)):
         return _LIKE_LATIN.get(letter, f"$\\{name}$")
-    base, *rest = unicodedata.normalize("NFKD", letter)
+    base, *rest = list(unicodedata.normalize("NFKD", letter))
     if base != letter and not rest:  # such as the micro sign, a subscript or a wide space
         return _letter(base)
     if base.isascii() and base.isalpha() and len(rest) == 1 and rest[0] in _ACCENTS:

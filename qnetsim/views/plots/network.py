@@ -42,7 +42,8 @@ def plot_network(plan: Plan | Run, *, ax: Axes | None = None) -> Axes:
     loads, routes, heading = _use(plan)
     ends = {node for route in routes.values() for node in (route[0], route[-1])}
     ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=style.GREY))
-    ax.scatter(*np.transpose(list(places.values())), s=12, color="#999999", zorder=2)
+    east, north = np.transpose(list(places.values()))
+    ax.scatter(east, north, s=12, color="#999999", zorder=2)
     entries: list[tuple[Artist, str]] = [(Line2D([], [], color=style.GREY), "unused link")]
     if loads.nodes:
         _draw_loads(ax, loads, places, ends)
@@ -50,9 +51,8 @@ def plot_network(plan: Plan | Run, *, ax: Axes | None = None) -> Axes:
         busiest = plan.totals["busiest_node"]
         heading += f". Busiest node: {style.short(busiest, _LONGEST_NAME)}, {percent(loads.nodes[busiest], 0)}"
     entries += _draw_routes(ax, routes, places) if len(routes) <= len(style.SERIES) else []
-    _draw_names(ax, sorted(places, key=lambda node: (node not in ends, -loads.nodes.get(node, 0))), places, loads)
-    east, north = np.max(list(places.values()), axis=0) + _MARGIN
-    ax.set(xlim=(-_MARGIN, east), ylim=(-_MARGIN, north), aspect="equal", anchor="C")
+    _draw_names(ax, places, loads, ends)
+    ax.set(xlim=(-_MARGIN, east.max() + _MARGIN), ylim=(-_MARGIN, north.max() + _MARGIN), aspect="equal", anchor="C")
     ax.set_axis_off()
     style.title(ax, heading)
     style.legend_below(ax, entries, columns=4)
@@ -97,8 +97,10 @@ def _draw_loads(ax: Axes, loads: Loads, places: Places, ends: set[str]) -> None:
     scale: dict[str, Any] = {"cmap": colours, "norm": Normalize(0, max(*nodes, *links))}
     segments = [[places[node] for node in link] for link in loads.links]
     ax.add_collection(LineCollection(segments, array=links, linewidths=3, label="links", **scale))
+    east, north = np.transpose([places[node] for node in loads.nodes])
     dots = ax.scatter(
-        *np.transpose([places[node] for node in loads.nodes]),
+        east,
+        north,
         c=nodes,
         s=[130 if node in ends else 55 for node in loads.nodes],
         edgecolors=[style.INK if node in ends else "white" for node in loads.nodes],
@@ -126,11 +128,11 @@ def _draw_routes(ax: Axes, routes: Routes, places: Places) -> list[tuple[Artist,
     return entries
 
 
-def _draw_names(ax: Axes, nodes: list[str], places: Places, loads: Loads) -> None:
-    """Each of these in turn takes the first free side of its node, if there is one. An idle node gets only one try."""
-    taken = [(*places[node], _DOT, _DOT) for node in loads.nodes]  # boxes, by their centres and half sizes
+def _draw_names(ax: Axes, places: Places, loads: Loads, ends: set[str]) -> None:
+    """End nodes first, and then the busiest, each name takes the first free side of its node, if there is one."""
+    taken = [(*places[node], _DOT, _DOT) for node in ends]  # boxes, by their centres and half sizes
     outline = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-    for node in nodes[:_MOST_NAMES]:
+    for node in sorted(places, key=lambda node: (node not in ends, -loads.nodes.get(node, 0)))[:_MOST_NAMES]:
         text, busy, boxes = style.short(node, _LONGEST_NAME), node in loads.nodes, np.reshape(taken, (-1, 4))
         half = np.array([_CHARACTER * len(text), _LINE]) / 2
         for side in _SIDES if busy else _SIDES[:1]:
@@ -138,7 +140,6 @@ def _draw_names(ax: Axes, nodes: list[str], places: Places, loads: Loads) -> Non
             if (np.abs(boxes[:, :2] - centre) >= boxes[:, 2:] + half).any(axis=1).all():
                 taken.append((*centre, *half))
                 look: dict[str, Any] = {"fontsize": 8} if busy else {"fontsize": 7, "color": "#666666"}
-                ax.text(
-                    centre[0], centre[1], text, ha="center", va="center", path_effects=outline, **look, **style.LITERAL
-                )
+                look |= {"ha": "center", "va": "center", "path_effects": outline, **style.LITERAL}
+                ax.text(centre[0], centre[1], text, **look)
                 break

@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
@@ -93,17 +93,21 @@ def check_image(path: Path, *, force: bool) -> None:
     check_file(path, force=force)
 
 
-def rendered(drawing: Axes | Figure, kind: str) -> bytes:
+def render(drawing: Axes | Figure, target: Path | IO[bytes], kind: str) -> None:
     figure: Any = drawing.figure
     with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         drawn = io.BytesIO()
         figure.savefig(drawn, format=kind, dpi=130, metadata={_METADATA_KEY[kind]: GENERATOR})
     # An SVG holds its text as it is, and one character that XML forbids would spoil the whole file.
-    return _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
+    content = _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
+    if isinstance(target, Path):
+        target.write_bytes(content)
+    else:
+        target.write(content)
 
 
 def save(drawing: Axes | Figure, path: Path, *, force: bool) -> None:
     check_image(path, force=force)
     with whole_file(path, force=force) as scratch:
-        scratch.write_bytes(rendered(drawing, path.suffix.lower()[1:]))
+        render(drawing, scratch, path.suffix.lower()[1:])

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -109,6 +110,7 @@ def _pictures(story: Story) -> Iterator[tuple[str, str]]:
         from qnetsim.views.plots import style  # matplotlib is slow to import
 
         try:
-            yield caption, base64.b64encode(style.rendered(plot(source, ax=style.new_axes(*size)), "svg")).decode()
+            style.render(plot(source, ax=style.new_axes(*size)), image := io.BytesIO(), "svg")
+            yield caption, base64.b64encode(image.getvalue()).decode()
         except InputError as error:  # the paper's plan may refuse what another can serve
             yield f"Not drawn: {error}", ""

@@ -79,7 +79,7 @@ def session_table(plan: Plan, summary: Row | None, *, whole: bool) -> Table:
     }
     words = [0]
     if not summary and not settled:
-        routes = {s.name: s.route and " – ".join(s.route) for s in plan.admitted}
+        routes = {s.name: " – ".join(s.route or ()) or None for s in plan.admitted}
         words, columns["route"] = [0, len(columns)], lambda fate: routes[fate.session.name]
     shown, cut = fates, ""
     if not whole and len(fates) > _SESSIONS[0]:

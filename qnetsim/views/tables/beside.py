@@ -87,7 +87,7 @@ def _simulated(row: Row, planned: SessionPlan | None) -> list[Line]:
     overruns = planned and row["on_time_probability"] not in (None, row["service_probability"])
     shares = {_SERVED: ("on_time_probability" if overruns else "service_probability", number)}
     shares |= {_BY_EXPIRY: ("service_probability", number)} if overruns else {}
-    shares |= {_SPEEDUP: ("speedup", _fine)} if planned else {}  # type: ignore[dict-item]
+    shares |= {_SPEEDUP: ("speedup", _fine)} if planned else {}
     times = {_TIME: "mean_session_time"} if planned else {}
     if not planned or planned.wait > 0.01 * row["mean_session_time"]:
         times[_RESPONSE] = "mean_response_time"

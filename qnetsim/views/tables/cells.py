@@ -10,7 +10,7 @@ NONE = "–"
 
 Row = Mapping[str, Any]
 # A number is a time in seconds, and two are an interval of time. They are written in the unit of their column.
-Cell = str | float | Sequence[float] | None
+Cell = str | float | list[float] | None
 
 _SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
 
@@ -73,7 +73,9 @@ def in_one_unit(cells: Iterable[Cell]) -> Callable[[Cell], str]:
 
 
 def _times(cell: Cell) -> Sequence[float]:
-    return () if cell is None or isinstance(cell, str) else cell if isinstance(cell, Sequence) else (cell,)
+    if cell is None or isinstance(cell, str):
+        return ()
+    return cell if isinstance(cell, list) else [cell]
 
 
 def by_rows(

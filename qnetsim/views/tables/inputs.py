@@ -56,7 +56,7 @@ def demand_table(plan: Plan) -> Table:
 def route_table(outcomes: Iterable[SessionPlan | Refusal]) -> Table:
     columns: Mapping[str, Callable[[SessionPlan | Refusal], Cell]] = {
         "session": lambda s: s.name,
-        "route": lambda s: s.route and " – ".join(s.route),
+        "route": lambda s: " – ".join(s.route or ()) or None,
         "fidelity": lambda s: number(getattr(s, "fidelity", None)),
     }
     return without_blanks(by_columns("Routes", outcomes, columns, words=(0, 1)))
