@@ -22,7 +22,7 @@ from qnetsim.scenario.logs.events import EventLog
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.simulation.links.logged import LoggedLink
 from qnetsim.views.tables.cells import duration, percent
-from qnetsim.views.tables.fit import log_notes, scenario_lines
+from qnetsim.views.tables.fit import headline, log_notes, scenario_lines
 
 
 def drifting(rng, stretches, spread, *, rate=2.0, over=100.0):
@@ -292,7 +292,7 @@ def test_a_rate_that_steps_down_by_half_is_outside_the_error_bar(step):
     for fit in (qn.fit(times), fit_of(binned(times, 5))):
         later = fit.to_dict()["later_part"]
         assert later["outside"] and later["later_rate"] < later["earlier_rate"] - later["error_bar"]
-        assert fit.warnings[0].startswith("The link changed")
+        assert fit.warnings[0].startswith("The link changed") and "may not allow for" in headline(fit.to_dict())
     assert "the link changed" in fitted_link(session(times))[2][0]
 
 

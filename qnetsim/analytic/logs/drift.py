@@ -118,11 +118,13 @@ def _memoryless(log: EventLog) -> tuple[float, bool]:
     """
     gaps = log.gaps()
     first, second = gaps[:-1:2], gaps[1::2]
-    both = first + second
-    contrast = np.divide(np.abs(first - second), both, out=np.ones(len(both)), where=both > 0)
+    contrast = first - second  # a long log makes each new array costly, so the rest is done in place
+    both = np.add(first, second, out=first)
+    np.divide(np.abs(contrast, out=contrast), both, out=contrast, where=both > 0)
+    contrast[both == 0] = 1
     contrast.sort()
     pairs = len(contrast)
-    contrast -= (np.arange(pairs) + 0.5) / pairs
+    contrast -= np.linspace(0.5 / pairs, 1 - 0.5 / pairs, pairs)
     above, below = float(contrast.max()), -float(contrast.min())
     distance = max(above, below) + 0.5 / pairs
     root = math.sqrt(pairs)

@@ -65,7 +65,7 @@ class EventLog:
 
     def gaps(self) -> Times:
         """The seconds from each time to the next, the last being the gap across the wrap."""
-        return np.diff(self.times, append=self.times[0] + self.live_time)
+        return np.ediff1d(self.times, to_end=self.times[0] + self.live_time - self.times[-1])
 
     @cached_property
     def digest(self) -> str:

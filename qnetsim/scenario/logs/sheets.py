@@ -36,7 +36,7 @@ class Sheet:
             return ~column.is_null(nan_is_null=True).to_numpy()
         above = (cell for row in self.title for cell in row[index : index + 1] if cells.kind(cell) == "text")
         nothing = cells.EMPTY | {cell.strip(cells.PADDING).lower() for cell in above}
-        filled = pc.greater(pc.binary_length(column), max(len(cell.encode()) for cell in nothing)).to_numpy()
+        filled = pc.greater(pc.binary_length(column), np.int32(max(map(len, map(str.encode, nothing))))).to_numpy()
         filled[~filled] = ~pc.is_in(pc.ascii_lower(column.filter(~filled)), pa.array(nothing)).to_numpy()
         return filled
 

@@ -19,10 +19,9 @@ from qnetsim.scenario.logs.sheets import Columns, Sheet
 from qnetsim.scenario.text import marked_encoding
 
 # Large enough that Python's share of the work vanishes, and small enough that copies of a block cost no memory.
-_BLOCK_BYTES = 4 << 20
-_LONGEST_LINE = 100_000
-# The lines that show the layout, and those at the end that may be remarks or totals.
-_HEAD_LINES, _FOOTER_LINES = 2000, 10
+_BLOCK_BYTES = 1 << 20
+# The lines that show the layout, those at the end that may be remarks or totals, and the characters of any.
+_HEAD_LINES, _FOOTER_LINES, _LONGEST_LINE = 2000, 10, 100_000
 
 
 class TextSheet(Sheet):
@@ -39,11 +38,12 @@ class TextSheet(Sheet):
         return next((f"line {number}" for number in found), "a cell")
 
     def _read(self, wanted: list[int]) -> Columns:
-        parts: list[list[pa.Array]] = []
+        parts: dict[int, list[pa.Array]] = {index: [] for index in wanted}
         for text in filter(str.strip, self._bodies()):
-            parts.append([cells.as_text(column) for column in self._columns(text, wanted)])
-            limits.LOG_ROWS.check(sum(len(part[0]) for part in parts), so_far=True)
-        return {index: pa.chunked_array([part[at] for part in parts], pa.string()) for at, index in enumerate(wanted)}
+            for index, column in zip(wanted, self._columns(text, wanted), strict=True):
+                parts[index] += cells.as_text(pa.chunked_array(column)).chunks
+            limits.LOG_ROWS.check(sum(map(len, parts[wanted[0]])), so_far=True)
+        return {index: pa.chunked_array(chunks, pa.string()) for index, chunks in parts.items()}
 
     def _bodies(self) -> Iterator[str]:
         """Blocks of rows, without the title, comments and footer."""
@@ -59,11 +59,11 @@ class TextSheet(Sheet):
                 self.notes.append(f"The closing line {line.strip()[:60]!r} was skipped.")
         yield "\n".join(lines)
 
-    def _columns(self, text: str, wanted: list[int]) -> list[pa.Array]:
+    def _columns(self, text: str, wanted: list[int]) -> list[list[pa.Array]]:
         if self.separator == SPACES:
             lines = pc.ascii_trim_whitespace(pc.split_pattern(pa.array([join_moments(text)]), "\n").flatten())
             split = pc.ascii_split_whitespace(lines.filter(pc.not_equal(lines, "")))
-            return [pc.list_slice(split, index, index + 1, return_fixed_size_list=True).flatten() for index in wanted]
+            return [[pc.list_slice(split, at, at + 1, return_fixed_size_list=True).flatten()] for at in wanted]
         chosen = [str(index) for index in wanted]
         with suppress(pa.ArrowInvalid):
             table = pyarrow.csv.read_csv(
@@ -73,13 +73,13 @@ class TextSheet(Sheet):
                 pyarrow.csv.ConvertOptions(include_columns=chosen, column_types=dict.fromkeys(chosen, pa.string())),
             )
             if '"' not in text or table.num_rows > text.strip("\n").count("\n"):
-                return [column.combine_chunks() for column in table.columns]
+                return [column.chunks for column in table.columns]
         # Python's slower reader takes rows of unequal length, and cells that run over several lines.
         rows = list(filter(None, self._layout.csv_rows(text)))
         for cell in (cell for row in rows for cell in row if "\n" in cell) if '"' in text else ():
             if self._layout.is_row(self._layout.split(line := cell.split("\n")[1])):
                 raise InputError(f"a quotation mark is left open on the line before {line[:60]!r}")
-        return [pa.array([row[index] if index < len(row) else "" for row in rows], pa.string()) for index in wanted]
+        return [[pa.array([row[at] if at < len(row) else "" for row in rows], pa.string())] for at in wanted]
 
 
 def _blocks(path: Path) -> Iterator[str]:

@@ -9,7 +9,7 @@ from qnetsim.analytic.logs.counting import stretch_counts
 from qnetsim.scenario.units import format_time
 from qnetsim.studies.fit import Fit
 from qnetsim.views.plots import style
-from qnetsim.views.tables.fit import VERDICTS
+from qnetsim.views.tables.fit import headline
 
 SIZE = (10.5, 4.4)
 
@@ -36,8 +36,8 @@ def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
         left, right = figure.subplots(1, 2, width_ratios=(3, 2))
         _draw_rate(fit, left)
         _draw_gaps(fit, right)
-    unknown = f". Nothing is known within a bin of {format_time(fit.bin)}" if fit.bin else ""
-    figure.suptitle(VERDICTS[fit.verdict] + unknown, x=0.01, ha="left", fontsize=12)
+    unknown = f".\nNothing is known within a bin of {format_time(fit.bin)}" if fit.bin else ""
+    figure.suptitle(headline(fit.to_dict()) + unknown, x=0.01, ha="left", fontsize=12)
     return figure
 
 

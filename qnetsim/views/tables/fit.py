@@ -9,7 +9,7 @@ from qnetsim.planning.result import Plan
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.views.tables.cells import Row, Table, by_columns, duration, percent
 
-VERDICTS = {
+_VERDICTS = {
     "poisson": "The link looks Poisson, with one steady rate",
     "steady": "The counts are as steady as those of a Poisson link",
     "drifting": "The link is not Poisson: its rate drifts, which rate_uncertainty allows for",
@@ -17,6 +17,12 @@ VERDICTS = {
     "regular": "The link is not Poisson: its events are too evenly spaced, which rate_uncertainty does not allow for",
     "undecided": "There are too few events to tell whether the link is Poisson",
 }
+
+
+def headline(fit: Row) -> str:
+    if fit["later_part"] and fit["later_part"]["outside"] and fit["verdict"] not in ("bursty", "regular"):
+        return "The link's rate changed while it was measured, which rate_uncertainty may not allow for"
+    return _VERDICTS[fit["verdict"]]
 
 
 def fit_tables(fit: Row, *, over_given: bool) -> list[Table]:
@@ -89,7 +95,7 @@ def log_notes(plan: Plan) -> list[str]:
 
 
 def _verdict(fit: Row) -> list[str]:
-    lines = [f"{VERDICTS[fit['verdict']]}."]
+    lines = [f"{headline(fit)}."]
     level, steady, gaps = f"Tested at the {fit['level']:.0%} level", fit["drift_p_value"], fit["gaps_p_value"]
     if gaps is not None:
         lines.append(
