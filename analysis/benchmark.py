@@ -10,7 +10,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmark import commands, engines, networks, planning
+from benchmark import commands, engines, heuristics, networks, planning, relays, schedulers
 from benchmark.measure import Bench
 
 import qnetsim as qn
@@ -26,6 +26,11 @@ SECTIONS = {
     "timetables": networks.timetables,
     "on_demand": networks.on_demand,
     "packets": networks.cost_per_packet,
+    "searches": heuristics.searches,
+    "own": schedulers.own,
+    "workers": schedulers.workers,
+    "live": schedulers.live,
+    "memories": relays.memories,
     "start_up": commands.start_up,
     "memory": commands.memory,
     "report": commands.report,

@@ -1,5 +1,7 @@
 """The scenarios that are measured."""
 
+import itertools
+
 import numpy as np
 
 import qnetsim as qn
@@ -7,6 +9,13 @@ import qnetsim as qn
 DEMANDS = ("d2", "d3", "d4", "d10", "d20", "d28", "d34")
 _SERVICE_TIME = 355.0  # seconds that Arqon needs for the average demand of the star
 _ARRIVING = 7200  # seconds over which demands arrive, and that each has until it expires
+_LEAVES = [f"n{index}" for index in range(8)]
+NETWORKS = {
+    "one link": None,
+    "a star": [("hub", leaf) for leaf in _LEAVES],
+    "a dumbbell": [("west", "east"), *(("west" if k < 4 else "east", leaf) for k, leaf in enumerate(_LEAVES))],
+    "a ring": list(itertools.pairwise([*_LEAVES, _LEAVES[0]])),
+}
 
 
 def papers_plan(name: str, **changes: object) -> qn.Plan:
@@ -22,6 +31,19 @@ def alone(name: str, **changes: object) -> qn.Scenario:
 def one_link(sessions: int) -> qn.Scenario:
     rng = np.random.default_rng(1)
     return qn.Scenario(sessions=[{"name": index} | _demand(rng) for index in range(sessions)])
+
+
+def mix(network: str, sessions: int, *, timed: bool = False, **schedule: str) -> qn.Scenario:
+    """Unequal demands: all at once, or ``timed``, with arrivals and expiries that not all can meet."""
+    rng, links = np.random.default_rng([sessions, len(network), timed]), NETWORKS[network]
+    demands = []
+    for index in range(sessions):
+        keys = {"name": index, "hardware": "ion-optimistic", "service_error": 1e-4, "links": rng.choice([2, 5, 10, 20])}
+        keys |= {"instances": round(10 ** rng.uniform(0.7, 2.8)), "nodes": links and rng.choice(_LEAVES, 2, False)}
+        arrival = rng.choice([0, rng.uniform(0, 600)])
+        demands.append(keys | ({"arrival": arrival, "expiry": arrival + rng.uniform(300, 2500)} if timed else {}))
+    table = links and {"link_rate": 10, "link": [{"nodes": ends} for ends in links]}
+    return qn.Scenario(sessions=demands, network=table, schedule=schedule)
 
 
 def star(load: float, demands: int, seed: int = 0) -> qn.Scenario:

@@ -107,7 +107,7 @@ def tracing(bench: Bench) -> None:
         def rows(run: qn.Run = run) -> float:
             return pq.read_metadata(run.save(bench.folder / "rows", force=True) / "events.parquet").num_rows
 
-        ours, theirs = bench.best_rates(rows, partial(_bare_simpy, bench.sized(300_000)), rounds=5)
+        ours, theirs = bench.best_rates(rows, partial(bare_simpy, bench.sized(300_000)), rounds=5)
         detail = f"{ours / 1e3:.0f} k rows/s against {theirs / 1e3:.0f} k timeouts/s"
         bench.row(f"SimPy writing Parquet against bare SimPy, {name}", detail, ours / theirs, "×", "≥0.2")
 
@@ -156,7 +156,7 @@ def _algorithm_one(job: Job, least: int) -> float:
     return count
 
 
-def _bare_simpy(timeouts: int) -> float:
+def bare_simpy(timeouts: int) -> float:
     def ticker(env: simpy.Environment):
         for _ in range(timeouts):
             yield env.timeout(1)

@@ -5,32 +5,9 @@ from collections.abc import Iterator
 from functools import partial
 from statistics import geometric_mean
 
-import numpy as np
-
 import qnetsim as qn
-from benchmark.cases import DEMANDS, alone, star, surfnet
+from benchmark.cases import DEMANDS, NETWORKS, alone, mix, star, surfnet
 from benchmark.measure import Bench, timed
-
-_LEAVES = [f"n{index}" for index in range(8)]
-_NETWORKS = {
-    "one link": None,
-    "a star": [("hub", leaf) for leaf in _LEAVES],
-    "a dumbbell": [("west", "east"), *(("west" if k < 4 else "east", leaf) for k, leaf in enumerate(_LEAVES))],
-    "a ring": list(itertools.pairwise([*_LEAVES, _LEAVES[0]])),
-}
-
-
-def _mix(network: str, sessions: int, *, timed: bool = False, **schedule: str) -> qn.Scenario:
-    """Unequal demands: all at once, or ``timed``, with arrivals and expiries that not all can meet."""
-    rng, links = np.random.default_rng([sessions, len(network), timed]), _NETWORKS[network]
-    demands = []
-    for index in range(sessions):
-        keys = {"name": index, "hardware": "ion-optimistic", "service_error": 1e-4, "links": rng.choice([2, 5, 10, 20])}
-        keys |= {"instances": round(10 ** rng.uniform(0.7, 2.8)), "nodes": links and rng.choice(_LEAVES, 2, False)}
-        arrival = rng.choice([0, rng.uniform(0, 600)])
-        demands.append(keys | ({"arrival": arrival, "expiry": arrival + rng.uniform(300, 2500)} if timed else {}))
-    table = links and {"link_rate": 10, "link": [{"nodes": ends} for ends in links]}
-    return qn.Scenario(sessions=demands, network=table, schedule=schedule)
 
 
 def scenarios() -> Iterator[tuple[str, str, qn.Scenario]]:
@@ -46,10 +23,10 @@ def scenarios() -> Iterator[tuple[str, str, qn.Scenario]]:
         yield "at once", name, qn.example(name).replace(schedule={})
     yield "at once", "d2 and d20", qn.Scenario(sessions=[alone(name).sessions[0] for name in ("d2", "d20")])
     yield "at once", "the seven", qn.Scenario(sessions=[alone(name).sessions[0] for name in DEMANDS])
-    for network, sessions in itertools.product(_NETWORKS, (2, 4, 7, 16)):
-        yield "at once", f"{sessions} on {network}", _mix(network, sessions)
-        yield "one cycle", f"{sessions} on {network}", _mix(network, sessions, objective="one_cycle")
-        yield "with expiries", f"{2 * sessions} on {network}", _mix(network, 2 * sessions, timed=True)
+    for network, sessions in itertools.product(NETWORKS, (2, 4, 7, 16)):
+        yield "at once", f"{sessions} on {network}", mix(network, sessions)
+        yield "one cycle", f"{sessions} on {network}", mix(network, sessions, objective="one_cycle")
+        yield "with expiries", f"{2 * sessions} on {network}", mix(network, 2 * sessions, timed=True)
     yield "with expiries", "the star at load 4", star(4, 60).replace(schedule={})
     yield "at once", "200 on SURFnet", surfnet(200)
     yield "with expiries", "200 on SURFnet", surfnet(200, arriving=True)

@@ -4,11 +4,15 @@ import sys
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 import qnetsim as qn
-from benchmark.cases import alone, star, surfnet
-from benchmark.engines import _bare_simpy
+from benchmark.cases import NETWORKS, alone, mix, star, surfnet
+from benchmark.engines import bare_simpy
 from benchmark.measure import Bench
 from qnetsim.simulation.job import Job, make_job
+from qnetsim.simulation.model.fallback import Builder
+from qnetsim.simulation.model.ledger import Client
 from qnetsim.simulation.model.trial import run_trial
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "scenarios"))
@@ -25,10 +29,68 @@ def own(bench: Bench) -> None:
     }
     for case, (scenario, target) in cases.items():
         job = make_job(qn.plan(scenario, scheduler="on_demand"), "planned", 1, scheduler=EarliestDeadline())
-        packets, timeouts = bench.best_rates(partial(_packets, job), partial(_bare_simpy, bench.sized(3e5)), rounds=5)
+        packets, timeouts = bench.best_rates(partial(_packets, job), partial(bare_simpy, bench.sized(3e5)), rounds=5)
         figure = f"bare SimPy timeouts a packet under earliest deadline first, {case}"
         bench.row(figure, f"{1e6 / packets:.1f} against {1e6 / timeouts:.2f} µs", timeouts / packets, "", target)
 
 
 def _packets(job: Job) -> float:
     return sum(result[0] for result in run_trial(job, 0))
+
+
+def workers(bench: Bench) -> None:
+    plan, trials = qn.plan(star(6, bench.sized(150)), scheduler="live"), bench.sized(300)
+    simulate = partial(qn.simulate, plan, trials=trials, scheduler=EarliestDeadline(), progress=False)
+    one, two = bench.best_times(*(partial(simulate, workers=count) for count in (1, 2)), rounds=2)
+    bench.row(
+        "two workers against one, earliest deadline first", f"{two:.1f} s against {one:.1f} s", one / two, "×", "≥1.7"
+    )
+
+
+def live(bench: Bench) -> None:
+    """The share of the demands completed, over four workloads on the star and one of each other kind."""
+    for load, target in ((3, "≥96"), (4, "≥90"), (6, "≥70"), (8, "≥55"))[: 1 if bench.quick else None]:
+        _completed(bench, f"the star at load {load}", [star(load, bench.sized(150), seed) for seed in range(4)], target)
+    _completed(bench, "SURFnet's 200 arrivals", [surfnet(bench.sized(200), arriving=True)], "≥64")
+    for name, scenario in () if bench.quick else _other_mixes().items():
+        _completed(bench, name, [scenario])
+    for demands in (bench.sized(150), bench.sized(1500)):
+        plan = qn.plan(star(6, demands), scheduler="live")
+        jobs = [make_job(plan, "planned", 1, scheduler=scheduler) for scheduler in (None, EarliestDeadline())]
+        times = bench.best_times(*(partial(run_trial, job, 0) for job in jobs), rounds=3)
+        bench.time_ratio(
+            f"a live trial of {demands:,} demands on the star against earliest deadline first", *times, "≤3"
+        )
+    for name, scenario in (("the star", star(6, bench.sized(100))), ("SURFnet", surfnet(bench.sized(100)))):
+        plan = qn.plan(scenario.replace(sessions=[s.replace(expiry=1e7) for s in scenario.sessions]), scheduler="live")
+        job = make_job(plan, "planned", 1)
+        running = {Client(index, spec, ()): 0 for index, spec in enumerate(job.sessions)}
+        (seconds,) = bench.best_times(partial(Builder(job).build, running, 0.0))
+        bench.row(f"a live decision among {len(running)} sessions on {name}", "", 1e3 * seconds, " ms", "≤10")
+
+
+def _other_mixes() -> dict[str, qn.Scenario]:
+    busy, switch = star(6, 100), qn.example("switch")
+    rare = {"name": "rare", "hardware": "ion-sota", "links": 4, "instances": 20, "service_error": 1e-3}
+    return {
+        "one link with rare packets": qn.Scenario(
+            workload={"demands": 100, "interarrival": "6 min", "kinds": [rare | {"expires_after": "1 h"}]}
+        ),
+        "the star with rates uncertain by 5%": busy.replace(network=busy.network.replace(rate_uncertainty=0.05)),
+        "the star with an interval and a delay": busy.replace(schedule={"interval": 60, "control_delay": 0.05}),
+        "the switch": switch.replace(workload=switch.workload.replace(demands=100)),
+    } | {f"unequal demands on {network}": mix(network, 60, timed=True) for network in NETWORKS}
+
+
+def _completed(bench: Bench, case: str, scenarios: list[qn.Scenario], target: str = "") -> None:
+    plans = [qn.plan(scenario, scheduler="live") for scenario in scenarios]
+    ours, theirs = (
+        pd.DataFrame([qn.simulate(plan, trials=2, scheduler=scheduler, progress=False).totals for plan in plans])
+        for scheduler in (None, EarliestDeadline())
+    )
+    share, greedy = 100 * ours.completed_share.mean(), 100 * theirs.completed_share.mean()
+    detail = f"{share:.1f}% against {greedy:.1f}% with no promise; {ours.late_share.mean():.1%} late"
+    if target:
+        bench.row(f"completed live, {case}", detail, share, "%", target)
+    else:
+        bench.row(f"completed live against earliest deadline first, {case}", detail, share / greedy, "×", "≥0.85")

@@ -73,7 +73,8 @@ def plan_loads(sessions: Sequence[SessionPlan], scenario: Scenario) -> Loads:
     span = last - min(session.arrival for session in scenario.sessions)
     held, ending = np.array([_seconds_held(planned, scenario.schedule.control_delay) for planned in sessions]).T
     paths = [planned.route or planned.nodes for planned in sessions]
-    busy = node_seconds(paths, held[None], ending[None], scenario.network)
+    stays = np.array([(planned.start, planned.end or last) for planned in sessions])
+    busy = node_seconds(paths, stays, held[None], ending[None], scenario.network)
     return shares_of(span, busy, [planned.route for planned in sessions], held)
 
 
@@ -92,22 +93,27 @@ def reserved_at_ends(duration: float, cycle: float, pgas: int, session: Session)
 
 
 def node_seconds(
-    paths: Sequence[Path], held: Floats, ending: Floats, network: Network | None = None
+    paths: Sequence[Path], stays: Floats, held: Floats, ending: Floats, network: Network | None
 ) -> dict[str, Floats]:
     """How long each node is busy in each trial, given the seconds by trial and session at routes and at end nodes.
 
-    A node can relay during its own LOCC, so it has two loads: the PGAs that pass it, shared among its ports, and its
-    own sessions' PGAs and LOCC. The greater one limits it.
+    Its own sessions take a node whole, and those that it relays take a port. It can relay during its own LOCC, and that
+    time must count once. So each session is taken to work evenly between the two times that ``stays`` gives it.
     """
-    own = users([(path[0], path[-1]) for path in paths])
-    passing = users(paths)
-    ports = capacities_of(list(passing), network)
-    return {
-        node: max(
-            held[:, columns].sum(axis=1) / ports.get(node, 1), ending[:, own.get(node, [])].sum(axis=1), key=np.sum
-        )
-        for node, columns in passing.items()
-    }
+    ends, relays = users([(path[0], path[-1]) for path in paths]), users([path[1:-1] for path in paths])
+    starts, stops = stays.T
+    nodes, lengths = list(ends | relays), np.maximum(stops - starts, 1e-9)
+    capacities, busy = capacities_of(nodes, network), {}
+    for node in nodes:
+        own, relayed, ports = ends.get(node, []), relays.get(node, []), capacities.get(node, 1)
+        overlaps = np.minimum.outer(stops[relayed], stops[own]) - np.maximum.outer(starts[relayed], starts[own])
+        together = np.maximum(overlaps, 0) / lengths[own]
+        idle = lengths[relayed] - together @ ending[:, own].mean(axis=0)
+        room = ports * lengths[relayed] - together @ held[:, own].mean(axis=0)
+        outside_locc = np.divide(idle, room, out=np.zeros(len(relayed)), where=idle > 0)
+        in_all = ending[:, own].sum(axis=1) + held[:, relayed] @ outside_locc
+        busy[node] = np.maximum(in_all, held[:, own + relayed].sum(axis=1) / ports)
+    return busy
 
 
 def shares_of(span: float, busy: dict[str, Floats], routes: Sequence[Path | None], held: Floats) -> Loads:

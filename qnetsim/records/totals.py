@@ -25,7 +25,7 @@ from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
 from qnetsim.scenario.workload import Workload
-from qnetsim.simulation.job import Job
+from qnetsim.simulation.job import Job, Turns
 
 # Each has an interval. The totals also name the ``busiest_node``.
 TOTALS = (
@@ -83,10 +83,10 @@ class Measured:
         self._first = min(session.arrival for session in scenario.sessions)
         self._served = self._column("admitted").any(axis=1).astype(float)
         # A session that falls short counts until it stops. Leaving it out would make failure look quick.
-        stops = np.array([spec.start for spec in job.sessions]) + self._column("session_time")
-        self._last = (stops * self._column("admitted")).max(axis=1, initial=0.0)
+        self._stops = np.array([spec.start for spec in job.sessions]) + self._column("session_time")
+        self._last = (self._stops * self._column("admitted")).max(axis=1, initial=0.0)
         # A timetable's reservations outlast its sessions.
-        reserved = (s.start + (s.turns.pgas - 1) * s.turns.cycle + s.turns.duration for s in job.sessions if s.turns)
+        reserved = (_last_reserved(spec.start, spec.turns) for spec in job.sessions if spec.turns)
         self._span = (np.maximum(self._last, max(reserved, default=0.0)) - self._first) * self._served
 
     def _column(self, key: str) -> Samples:
@@ -143,10 +143,15 @@ class Measured:
         """The seconds of each trial's span for which each node is in a PGA or in LOCC."""
         specs, held = self._job.sessions, self._column("link_time")
         ending = held + self._column("packets") * [np.mean(spec.session.locc_range) for spec in specs]
+        starts = np.fmin(self._column("start_time"), self._stops)
+        stays = np.column_stack([starts.mean(axis=0), self._stops.mean(axis=0)])
         for column, spec in enumerate(specs):
             if turns := spec.turns:
                 ending[:, column] = reserved_at_ends(turns.duration, turns.cycle, turns.pgas, spec.session)
-        busy = node_seconds([spec.planned.route or spec.nodes for spec in specs], held, ending, self._scenario.network)
+                stays[column] = spec.start, _last_reserved(spec.start, turns)
+        busy = node_seconds(
+            [spec.planned.route or spec.nodes for spec in specs], stays, held, ending, self._scenario.network
+        )
         return {node: np.minimum(seconds, self._span) for node, seconds in busy.items() if seconds.any()}
 
     @property
@@ -191,6 +196,10 @@ class Measured:
             return float(low * simulated / ratio.bottom[0]), float(high * simulated / ratio.bottom[0])
         found = None if ratio.steady else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
         return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES_OF_TIME else found[1])
+
+
+def _last_reserved(start: float, turns: Turns) -> float:
+    return start + (turns.pgas - 1) * turns.cycle + turns.duration
 
 
 def _mean(times: Samples) -> Ratio:

@@ -118,6 +118,22 @@ def test_the_busiest_node_counts_its_locc_and_agrees_with_the_trace():
     assert record_of(run).loads.nodes["hub"] == pytest.approx(run.totals["utilisation"])
 
 
+@pytest.mark.parametrize("arrival", [0, 20, 100])
+@pytest.mark.parametrize("scheduler", ["on_demand", "live"])
+def test_an_end_node_that_also_relays_is_busy_for_both_but_counts_no_time_twice(arrival, scheduler):
+    line = {"link_rate": 10, "link": [{"nodes": list(ends)} for ends in ("ab", "bc", "bd")]}
+    keys = {"links": 1, "instances": 200, "service_error": 1e-6}
+    own = keys | {"name": "own", "nodes": ["b", "d"], "min_separation": 0.1, "arrival": arrival}
+    relayed = keys | {"name": "relayed", "nodes": ["a", "c"], "min_separation": 0.2}
+    run = qn.simulate(planned(own, relayed, network=line, scheduler=scheduler), trials=1)
+    moments = np.linspace(0, run.totals["last_finish"], 20_000)[:, None]
+    pgas = run.pgas()
+    stops = (pgas.end + 0.1 * (pgas.session == "own")).to_numpy()
+    busy = ((pgas.start.to_numpy() <= moments) & (moments < stops)).any(axis=1).mean()
+    # How much relaying falls in LOCC is an estimate, where the sessions overlap.
+    assert record_of(run).loads.nodes["b"] == pytest.approx(busy, abs=0.05 if arrival < 100 else 0.002)
+
+
 def test_kinds_and_a_warm_up_count_their_own_demands_and_are_saved():
     kinds = [EXPONENTIAL | {"name": name, "expires_after": 25, "service_error": 0.4} for name in ("a", "a-b")]
     scenario = qn.Scenario(workload={"demands": 12, "interarrival": 2, "kinds": kinds}, schedule={"scheduler": "live"})

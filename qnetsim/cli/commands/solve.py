@@ -6,7 +6,7 @@ from typing import Annotated
 import qnetsim as qn
 from qnetsim.cli.commands.sweep import PlanOnly, WarmUp
 from qnetsim.cli.options import File, Json, Scheduler, Seed, Trials, Workers, text
-from qnetsim.cli.shared import finish, given
+from qnetsim.cli.shared import finish, given, open_scenario
 
 
 def solve(
@@ -33,5 +33,5 @@ def solve(
     options = given(metric=metric, at_least=at_least, at_most=at_most, scheduler=scheduler, warm_up=warm_up)
     options |= given(trials=trials, seed=seed, workers=workers)
     key, low, high = search.groups()
-    data = qn.solve(qn.load_scenario(file), key, low, high, plan_only=plan_only, **options).to_dict()
+    data = qn.solve(open_scenario(file), key, low, high, plan_only=plan_only, **options).to_dict()
     finish(data, lambda: [solution_table(data)], as_json=as_json, failed=data["value"] is None)

@@ -8,7 +8,7 @@ import typer
 
 import qnetsim as qn
 from qnetsim.cli.options import Csv, File, Force, Json, Latex, Out, Scheduler, Seed, Trials, Workers, text
-from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
+from qnetsim.cli.shared import check_outputs, finish, given, open_scenario, save_tables, wrote
 
 PlanOnly = Annotated[bool, typer.Option("--plan-only", help="Do not simulate.")]
 WarmUp = Annotated[str | None, text(metavar="TIME", help="Leave out the demands that arrive before this time.")]
@@ -51,7 +51,7 @@ def sweep(
     from qnetsim.views.sweep_outputs import describe_sweep, shown_table
 
     pairs, groups = list(map(key_and_values, vary)), [group.split(",") for group in together or ()]
-    scenario, folder = qn.load_scenario(file), out or Path("results", f"{file.stem}-sweep")
+    scenario, folder = open_scenario(file), out or Path("results", f"{file.stem}-sweep")
     chosen = find_metric(scenario, metric, simulated=not plan_only, pooled=bool(average)) if metric else None
     options = given(trials=trials, seed=seed, scheduler=scheduler, warm_up=warm_up, average=average)
 

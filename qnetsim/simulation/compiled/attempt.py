@@ -6,42 +6,12 @@ import numpy as np
 
 from qnetsim.scenario.attempts import SLACK
 from qnetsim.simulation.compiled.lanes import NO_PACKET
-from qnetsim.simulation.compiled.sessions import ENDS, TAKEN, Flag, Streams
+from qnetsim.simulation.compiled.sessions import Flag, Streams
 from qnetsim.simulation.jit import compiled, inlined, internal
 from qnetsim.simulation.links.link import CLOCKED, LOGGED, POISSON
 from qnetsim.simulation.links.logged import AHEAD
 from qnetsim.simulation.outcomes import Records
 from qnetsim.simulation.stream import BLOCK, STATE_WORDS, Gaps, State, fill, seed_state, side_draw, side_stream
-
-
-@inlined
-def _run_from_every_gap(session: Any, buffer: Gaps, depth: int) -> None:
-    """Run a PGA from every gap of the block at once, as far as ``depth`` gaps.
-
-    Short PGAs cost mostly a mispredicted exit from their loop. This does several times the
-    arithmetic, but in vector registers and without a branch, and then each PGA is one look-up.
-    It serves where ``lockstep`` cannot: for a few trials, and for sessions that share end nodes.
-    """
-    mean_gap, window, duration, back = session.condition, session.window, session.duration, session.links - 1
-    for first in range(BLOCK):
-        time = before = earlier = end = taken = 0.0
-        for step in range(depth):
-            earlier, before = before, time
-            time += buffer[first + step] * mean_gap
-            oldest = time if back == 0 else (before if back == 1 else earlier)
-            over = ((time >= duration) | ((step >= back) & (time - oldest < window))) & (taken == 0)
-            end, taken = time if over else end, step + 1.0 if over else taken
-        buffer[ENDS + first] = end
-        buffer[TAKEN + first] = taken if first + taken <= BLOCK else 0.0
-
-
-@compiled
-def _look_ahead(session: Any, buffer: Gaps) -> None:
-    # The depth must be a constant for the loop to vectorise.
-    if session.duration < 3.5 * session.condition:
-        _run_from_every_gap(session, buffer, 6)
-    else:
-        _run_from_every_gap(session, buffer, 10)
 
 
 @inlined
@@ -57,20 +27,12 @@ def _poisson(
     session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, time: float, limit: float, stop: Flag
 ) -> tuple[bool, float, int]:
     mean_gap, duration, drawn = session.condition, session.duration, session.drawn
-    short = (session.pgas > 0) & (session.links <= 3) & (duration < 6.5 * mean_gap)  # only a timetable's are all alike
-    if short & (time == 0) & (drawn < BLOCK):
-        taken = int(buffer[np.uint64(TAKEN + drawn)])
-        if taken:
-            session.drawn, time = drawn + taken, buffer[np.uint64(ENDS + drawn)]
-            return time < duration, time, taken
     count, back, window = 0, session.links - 1, session.window
     while True:
         if drawn == BLOCK:
             if stop[0]:
                 return False, time, count
-            fill(state, buffer[:BLOCK])
-            if short:
-                _look_ahead(session, buffer)
+            fill(state, buffer)
             drawn = 0
         time += buffer[np.uint64(drawn)] * mean_gap
         drawn += 1
@@ -92,7 +54,7 @@ def _clocked(
         if drawn == BLOCK:
             if stop[0]:
                 return False, joined, count
-            fill(state, buffer[:BLOCK])
+            fill(state, buffer)
             drawn = 0
         attempt += max(np.ceil(buffer[np.uint64(drawn)] * session.condition), 1.0)
         drawn += 1

@@ -16,9 +16,6 @@ Flag = NDArray[np.bool_]
 Trials = NDArray[np.int64]  # their numbers
 Indices = NDArray[np.uint32]  # unsigned, or each use would be checked for counting from the end
 
-# A session's buffer holds a block of gaps and, for a whole PGA begun at each, its end and the gaps it takes.
-_SPARE = 16  # room to look past the block's end, in whole cache lines
-ENDS, TAKEN, _BUFFER = BLOCK + _SPARE, 2 * BLOCK + _SPARE, 3 * BLOCK + _SPARE
 
 _TIMES = "window period live_time locc_shortest locc_spread locc_factor locc_lead start cycle duration"
 _COUNTS = "kind links instances pgas key table_from table_to"
@@ -58,8 +55,7 @@ def session_records(specs: Sequence[SessionSpec]) -> tuple[Records, Gaps]:
 
 def streams_for(sessions: Records, table: Gaps) -> Streams:
     ring = aligned(1, max(64, 1 << int(sessions["links"].max()).bit_length()))[0]
-    # Only PGAs of a fixed duration look ahead. Without that room, more sessions stay in the cache.
-    buffers = aligned(len(sessions), _BUFFER if np.isfinite(sessions["duration"]).any() else BLOCK)
+    buffers = aligned(len(sessions), BLOCK)
     return Streams(aligned(len(sessions), STATE_WORDS).view(np.uint64), buffers, ring, table)
 
 
