@@ -73,7 +73,7 @@ def histories(trace: Trace, stops: Sequence[float], names: Sequence[str] = (), k
     if trace.job.promises_expiries:
         edges = trace.events(Selection(tuple(names), events=("fallback_start", "fallback_end")))
         for name, times in edges.groupby("session").time:
-            found[name].fallbacks = list(zip(times.iloc[::2], [*times.iloc[1::2], found[name].stop], strict=False))
+            found[name].fallbacks = list(zip(times.iloc[::2], times.iloc[1::2], strict=True))
     return found
 
 

@@ -30,7 +30,7 @@ def test_the_command_names_runs_by_their_folders_and_saves_its_table_and_plot(tm
     assert "Difference from =a" in printed
     assert pd.read_csv("c.csv").run.tolist() == ["'=a", "b$_$"]
     assert "b$_$" in (tmp_path / "c.svg").read_text()
-    assert r"& =a & b\$\_\$ \\" in (tmp_path / "c.tex").read_text()
+    assert r"& =a & b$\$$\_$\$$ \\" in (tmp_path / "c.tex").read_text()
 
 
 def test_unlike_demands_are_pointed_out_and_bad_arguments_named():

@@ -45,7 +45,6 @@ def sweep(
     """Run a grid of scenarios; the same command resumes it."""
     from qnetsim.records.sweep_folder import TABLE, Exports
     from qnetsim.studies.metrics import default_metric, find_metric
-    from qnetsim.views.media.column import write_column
     from qnetsim.views.media.latex import write_latex
     from qnetsim.views.plots.style import check_image
     from qnetsim.views.sweep_outputs import describe_sweep, shown_table
@@ -70,10 +69,8 @@ def sweep(
     chosen = chosen or default_metric(points, scenario)
     data = describe_sweep(table, chosen, plot)
     save_tables(csv, lambda: table.set_index(table.columns[0]), force=True)
-    if latex and average:
-        write_column(shown_table(data, chosen), latex, force=True)
-    elif latex:
-        write_latex([shown_table(data, chosen, most=None)], latex, force=True)
+    if latex:
+        write_latex([shown_table(data, chosen, most=None)], latex, force=True, compact=bool(average))
     exports.keep(asked)
     finish(
         data,

@@ -43,7 +43,7 @@ class Network:
         self.occupancy = Occupancy(self.sessions)
         self.control = Controller(self)
         self.watchdog = None if isinstance(job.scheduler, str) else Watchdog(clock, self.present)
-        self._unfinished, self._announces = len(self.sessions), bool(job.decisions)
+        self.unfinished, self._announces = len(self.sessions), bool(job.decisions)
 
     def open_to(self, scheduler: Scheduler) -> None:
         """Hand control to a scheduler, and let the demands arrive."""
@@ -83,7 +83,7 @@ class Network:
         session.stopped = self.clock.now
         del self.present[session]
         self.occupancy.arrive_or_leave(session)
-        self._unfinished -= 1
+        self.unfinished -= 1
         self.scheduler.on_finish(self.control, session)
         self._changed()
 
@@ -196,7 +196,7 @@ class Network:
         self.clock.call(time, when.SCHEDULER_WAKES, 0, self._wake, note)
 
     def _wake(self, note: Any) -> None:
-        if self._unfinished:  # so a scheduler that wakes at every interval need not know when to stop
+        if self.unfinished:  # so a scheduler that wakes at every interval need not know when to stop
             if self.watchdog:
                 self.watchdog.step()
             self.scheduler.on_wake(self.control, note)
@@ -209,7 +209,7 @@ class Network:
 
     def _decide(self, _: None) -> None:
         self._decision_due = False
-        if self._unfinished:
+        if self.unfinished:
             if self.watchdog:
                 self.watchdog.step()
             self.scheduler.decide(self.control)

@@ -88,6 +88,11 @@ class Keeper(Scheduler):
         self._guard.introduce(session, self._inner)
         self._make_room()
 
+    def on_finish(self, control: Controller, session: SessionState) -> None:
+        self._pass_on(self._inner.on_finish, control, session)
+        if not self._network.unfinished:  # no decision follows
+            self._dismiss(list(self._goals))
+
     def _admit(self, control: Controller, demands: list[Client]) -> None:
         """Of demands that come together, the smallest go first. One with no expiry needs no fallback."""
         best = None

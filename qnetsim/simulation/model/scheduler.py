@@ -43,7 +43,7 @@ class Promising(Scheduler):
     """One that promises each demand that it admits its expiry. A run is measured against that."""
 
 
-NOTICES = ("on_pga_start", "on_packet", "on_pga_end", "on_node_free", "on_finish")
+NOTICES = ("on_pga_start", "on_packet", "on_pga_end", "on_node_free")
 
 
 def overrides(scheduler: Scheduler, *methods: str) -> bool:

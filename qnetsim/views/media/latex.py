@@ -11,15 +11,19 @@ from qnetsim.views.media.tex import spelled, width
 from qnetsim.views.tables.cells import Table
 
 COLUMN, PAGE = 240, 500  # points
-_GAP, _NARROWEST = 8, 90  # points between columns, and to which a column of words may be wrapped
+_GAP = 8  # points between columns
+_NARROWEST = 0.2  # of the room: no column of words is wrapped to less
 _LONGEST_WORD = 10  # characters after which a wrapped word may break
 
 
-def latex_text(tables: Iterable[Table]) -> str:
-    """Each table as a ``tabular``. Comments give its title, whether it fits a column, and its note."""
+def latex_text(tables: Iterable[Table], *, compact: bool = False) -> str:
+    """Each table as a ``tabular``. Comments give its title, whether it fits a column, and its note.
+
+    If ``compact``, words are wrapped wherever that makes a table fit one.
+    """
     lines = [f"% {GENERATOR}; needs \\usepackage{{booktabs}}"]
     for table in tables:
-        for part, wraps in _parts(table, list(range(len(table.header)))):
+        for part, wraps in _parts(table, list(range(len(table.header))), compact):
             fits = _total(table, part, wraps) <= COLUMN
             size = f"Fits a column of {COLUMN} pt" if fits else f"Full width, up to {PAGE} pt: put it in a table*"
             lines += ["", f"% {visible(table.title)}", f"% {size}", *_tabular(table, part, wraps)]
@@ -27,18 +31,24 @@ def latex_text(tables: Iterable[Table]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _parts(table: Table, columns: list[int]) -> Iterator[tuple[list[int], dict[int, float]]]:
+def _parts(table: Table, columns: list[int], compact: bool = False) -> Iterator[tuple[list[int], dict[int, float]]]:
     """Columns that fit the page together, and the widths to which some are wrapped. Each part repeats the first."""
+    for room in (COLUMN, PAGE) if compact else (PAGE,):
+        wraps = _wraps(table, columns, room)
+        if _total(table, columns, wraps) <= room or len(columns) <= 2:
+            yield columns, wraps
+            return
+    half = (len(columns) + 1) // 2
+    yield from _parts(table, columns[:half])
+    yield from _parts(table, [columns[0], *columns[half:]])
+
+
+def _wraps(table: Table, columns: list[int], room: int) -> dict[int, float]:
     wraps: dict[int, float] = {}
     for column in sorted(set(columns) & set(table.words), key=lambda column: -_width(table, column)):
-        if (excess := _total(table, columns, wraps) - PAGE) > 0 and _width(table, column) > _NARROWEST:
-            wraps[column] = int(max(_width(table, column) - excess, _NARROWEST))
-    if _total(table, columns, wraps) <= PAGE or len(columns) <= 2:
-        yield columns, wraps
-    else:
-        half = (len(columns) + 1) // 2
-        yield from _parts(table, columns[:half])
-        yield from _parts(table, [columns[0], *columns[half:]])
+        if (excess := _total(table, columns, wraps) - room) > 0 and _width(table, column) > _NARROWEST * room:
+            wraps[column] = int(max(_width(table, column) - excess, _NARROWEST * room))
+    return wraps
 
 
 def _total(table: Table, columns: list[int], wraps: dict[int, float]) -> float:
@@ -80,10 +90,10 @@ def _tabular(table: Table, columns: list[int], wraps: dict[int, float]) -> list[
         r"\midrule",
         *(" & ".join(cell(row[column], column) for column in columns) + r" \\" for row in table.rows),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}%",
     ]
 
 
-def write_latex(tables: Iterable[Table], path: Path, *, force: bool) -> None:
+def write_latex(tables: Iterable[Table], path: Path, *, force: bool, compact: bool = False) -> None:
     with whole_file(path, force=force) as scratch:
-        scratch.write_text(latex_text(tables), encoding="utf-8")
+        scratch.write_text(latex_text(tables, compact=compact), encoding="utf-8")

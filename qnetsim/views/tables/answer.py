@@ -83,8 +83,10 @@ def session_table(plan: Plan, summary: Row | None, *, whole: bool) -> Table:
         words, columns["route"] = [0, len(columns)], lambda fate: routes[fate.session.name]
     shown, cut = fates, ""
     if not whole and len(fates) > _SESSIONS[0]:
-        shown = sorted(fates, key=_concern, reverse=True)[: _SESSIONS[1]]
-        cut = f"These are the {len(shown)} least sure, or last, of {len(fates):,}; --details has all."
+        ranked = bool(summary) or settled
+        shown = (sorted(fates, key=_concern, reverse=True) if ranked else fates)[: _SESSIONS[1]]
+        which = f"{len(shown)} least sure, or last," if ranked else f"first {len(shown)}"
+        cut = f"These are the {which} of {len(fates):,}; --details has all."
     notes = [cut, _evidence(plan, summary, fates) if summary and (settled or promised) else ""]
     if any(fate.finish and fate.missed > 0.01 * fate.admitted for fate in shown):
         notes.append("A mean finish is that of the trials that completed.")

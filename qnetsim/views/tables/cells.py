@@ -54,7 +54,7 @@ def in_one_unit(cells: Iterable[Cell]) -> Callable[[Cell], str]:
     """How to write these cells so that their times have one unit and the same decimals, which suit a typical one."""
     times = [time for cell in cells for time in _times(cell) if math.isfinite(time)]
     sizes = sorted(abs(time) for time in times if time) or [1.0]
-    typical = max(sizes[(len(sizes) - 1) // 2], sizes[-1] / 1000)
+    typical = max(sizes[len(sizes) // 2], sizes[-1] / 1000)
     unit = format_time(typical).split()[1]
     size = _SECONDS[unit]
     most = max(3 - math.floor(math.log10(typical / size)), 0)

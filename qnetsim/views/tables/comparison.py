@@ -1,27 +1,13 @@
 """A comparison as tables."""
 
-from collections.abc import Callable
-from typing import Any
-
-from qnetsim.views.tables.cells import NONE, Row, Table, duration, percent
+from qnetsim.views.tables.cells import NONE, Row, Table, duration, in_one_unit
 from qnetsim.views.tables.run import TOTALS
-
-COMPARED = TOTALS | {
-    "late_share": ("late, of those admitted", lambda share: percent(share, 2)),
-    "p95_response_time": ("95th percentile of response time", duration),
-    "busiest_node_load": ("load of the busiest node", percent),
-}
 
 
 def comparison_tables(comparison: Row) -> list[Table]:
     first, *others = runs = comparison["runs"]
-    values = [
-        [label, *(_with_interval(run["totals"], key, show) for run in runs)] for key, (label, show) in COMPARED.items()
-    ]
-    changes = [
-        [label, *(_with_interval(run["difference"], key, show, "+") for run in others)]
-        for key, (label, show) in COMPARED.items()
-    ]
+    values = [_row(key, [run["totals"] for run in runs]) for key in TOTALS]
+    changes = [_row(key, [run["difference"] for run in others], "+") for key in TOTALS]
     notes = ["In brackets: 95% intervals."]
     if any(run["totals"]["completed_share"] < 0.99 for run in runs):
         notes.append("A response time is that of the demands that the run completed, which differ between runs.")
@@ -38,9 +24,15 @@ def comparison_tables(comparison: Row) -> list[Table]:
     ]
 
 
-def _with_interval(figures: Row, key: str, show: Callable[[Any], str], plus: str = "") -> str:
+def _row(key: str, runs: list[Row], plus: str = "") -> list[str]:
+    label, show = TOTALS[key]
+    if show is duration:
+        show = in_one_unit(figures[key] for figures in runs)
+
     def signed(value: float) -> str:
         return (plus if value > 0 else "") + show(value)
 
-    value, ends = figures[key], figures[f"{key}_ci"]
-    return NONE if value is None else signed(value) + (f" ({signed(ends[0])} to {signed(ends[1])})" if ends else "")
+    def cell(value: float | None, ends: list[float] | None) -> str:
+        return NONE if value is None else signed(value) + (f" ({signed(ends[0])} to {signed(ends[1])})" if ends else "")
+
+    return [label, *(cell(figures[key], figures[f"{key}_ci"]) for figures in runs)]

@@ -29,7 +29,8 @@ _PAPERS_SESSIONS = 3  # the paper's table has five lines for each, so more would
 def plan_tables(plan: Plan, *, details: bool = True) -> list[Table]:
     sessions, refused = session_table(plan, None, whole=details), refusal_table(plan, whole=details)
     if not follows_plan(plan, None):
-        notes = (sessions.note, remarks.lower_bound(plan), remarks.bottleneck(plan, plan.totals))
+        busiest = remarks.bottleneck(plan, plan.totals, "The busiest node would then be")
+        notes = (sessions.note, remarks.lower_bound(plan), busiest)
         tables = [sessions._replace(note="\n".join(filter(None, notes))), refused]
         return filled(tables + [demand_table(plan)] * details)
     tables = [sessions, refused, _totals(plan)]

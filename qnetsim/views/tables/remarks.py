@@ -40,7 +40,7 @@ def lower_bound(plan: Plan, simulated: Row | None = None) -> str:
     return f"Lower bound: a scheduler that always completes {whom} needs {duration(bound)} on average."
 
 
-def bottleneck(plan: Plan, totals: Row) -> str:
+def bottleneck(plan: Plan, totals: Row, opening: str = "The busiest node is") -> str:
     """``totals`` are the plan's or a run's. Without a network, sessions also meet on the one link."""
     node, network = totals["busiest_node"], plan.scenario.network
     if node is None or not (network or len(plan.sessions) > 1):
@@ -48,7 +48,7 @@ def bottleneck(plan: Plan, totals: Row) -> str:
     held = None if network else totals.get("utilisation")
     link = f" The link is held for {percent(held, 0)}." if held else ""
     load = percent(totals["busiest_node_load"], 0)
-    return f"The busiest node is {node}: in a PGA or in LOCC for {load} of the time.{link}"
+    return f"{opening} {node}: in a PGA or in LOCC for {load} of the time.{link}"
 
 
 def fragility(plan: Plan) -> str:

@@ -20,8 +20,6 @@ TOTALS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "last_finish": ("last finish", duration),
     "throughput": ("packets a second", lambda rate: number(rate, 4)),
     "utilisation": ("busiest resource held", percent),
-}
-_SHOWN = TOTALS | {
     "late_share": ("late, of admitted", lambda share: percent(share, 2)),
     "p95_response_time": ("95% respond within", duration),
     "busiest_node_load": ("busiest node, with LOCC", percent),
@@ -67,7 +65,7 @@ def _in_all(plan: Plan, summary: Row, *notes: str) -> Table:
 
 def _totals(title: str, summary: Row, keys: Sequence[str], *notes: str) -> Table:
     def cell(figures: Row, key: str, suffix: str) -> Cell:
-        value, show = figures[key + suffix], _SHOWN[key][1]
+        value, show = figures[key + suffix], TOTALS[key][1]
         return value if show is duration else interval(value, show) if suffix else show(value)
 
     lines = (("simulated", "totals", ""), ("95% interval", "totals", "_ci"), ("baseline", "baseline_totals", ""))
@@ -76,4 +74,4 @@ def _totals(title: str, summary: Row, keys: Sequence[str], *notes: str) -> Table
         for label, whose, suffix in lines
         if any(summary[whose][key + suffix] is not None for key in keys)
     ]
-    return without_blanks(by_rows(title, ["", *(_SHOWN[key][0] for key in keys)], rows, *notes, alike=True))
+    return without_blanks(by_rows(title, ["", *(TOTALS[key][0] for key in keys)], rows, *notes, alike=True))

@@ -8,16 +8,20 @@ from qnetsim.views.tables.cells import Row, Table, duration, interval, number, p
 
 _LABELS = {"packet_time_distance": "packet times (KS distance)", "promise": "promise (shortfall at most)"}
 _SHOWS: dict[str, Callable[[Any], str]] = {"mean_session_time": duration, "speedup": lambda share: percent(share, 2)}
-_MOST_NOTES, _MOST_NAMES = 8, 3  # the JSON and the CSV have them all
+_MOST_NOTES, _MOST_NAMES, _MOST_OPEN = 8, 3, 20  # the JSON and the CSV have them all
 
 
 def validation_table(validation: Row) -> Table:
+    """Of many rows that say only "not resolved", the CSV and the JSON have all, and this has the last."""
     checks = validation["checks"]
+    unresolved = [check for check in checks if check["verdict"] == "not resolved"]
+    left_out = {id(check) for check in unresolved[:-_MOST_NAMES]} if len(unresolved) > _MOST_OPEN else set()
+    cut = [f"--json and --csv have {len(left_out):,} more checks that are not resolved."] * bool(left_out)
     return Table(
         f"Validation: {validation['trials']:,} trials, seed {validation['seed']}",
         ["session", "quantity", "predicted", "simulated", "interval", "verdict"],
-        [_row(check, validation) for check in checks],
-        "\n".join([*_notes(checks), _closing(checks)]),
+        [_row(check, validation) for check in checks if id(check) not in left_out],
+        "\n".join([*cut, *_notes(checks), _closing(checks)]),
         (0, 1, 5),
     )
 
