@@ -18,6 +18,8 @@ def _spread(data: Mapping[str, Any], prefix: str) -> dict[str, Any]:
     for key, value in data.items():
         if key == "session_time_quantiles":
             row |= {f"session_time_{percentile(share)}": time for share, time in value.items()}
+        elif key == "ports":
+            row[key] = value and ", ".join(f"{node} {port}" for node, port in value.items())
         elif isinstance(value, dict):
             row |= _spread(value, f"{prefix}{key}_")
         elif key.endswith(("_ci", "_bounds")):

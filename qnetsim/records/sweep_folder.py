@@ -27,7 +27,8 @@ TOTALS = "totals_"  # begins the columns that describe a whole point, and repeat
 
 Rows = list[dict[str, Any]]
 
-_TEXT = ("point", "session", "name", "reason", "warning", "nodes", "route", "link_time_advice", "totals_busiest_node")
+_TEXT = {"point", "session", "name", "reason", "warning", "nodes", "route", "ports"}
+_TEXT |= {"link_time_advice", "totals_busiest_node"}
 _TYPES = {
     **dict.fromkeys(_TEXT, pa.string()),
     **dict.fromkeys(("pgas", "markov_pgas", "baseline_pgas", "rank", "independent_trials"), pa.int64()),

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from qnetsim.planning.resources import meet
+from qnetsim.planning.resources import meet, unshared_of, users
 from qnetsim.records.history import History
 from qnetsim.records.lateness import Outcomes
 
@@ -72,8 +72,14 @@ def rivals(outcomes: Outcomes, trial: int, column: int) -> list[int]:
     """The other sessions that held part of its route between its arrival and its stop."""
     specs, stops = outcomes.job.sessions, outcomes.stops[trial]
     meanwhile = (outcomes["start_time"][trial] < stops[column]) & (stops > specs[column].session.arrival)
-    route = specs[column].resources
-    return [int(c) for c in np.flatnonzero(meanwhile) if c != column and meet(route, specs[c].resources)]
+    spec, others = specs[column], [int(other) for other in np.flatnonzero(meanwhile) if other != column]
+    if not spec.any_port:
+        return [other for other in others if meet(spec.resources, specs[other].resources)]
+    # Ports are then in the way only where the others could have taken them all.
+    passing = users([specs[other].capacities for other in others])
+    full = [node for node, ports in spec.capacities.items() if len(passing.get(node, ())) >= ports]
+    unshared = unshared_of(spec.nodes, spec.planned.route, spec.capacities)
+    return [other for other in others if meet(unshared, specs[other].resources) or meet(full, specs[other].capacities)]
 
 
 def _main_rival(

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import qnetsim as qn
 from qnetsim.simulation.model.promised import EarliestExpiry
+from qnetsim.studies.story import Story
 
 PAIRS = ("ab", "cd", "ef")
 
@@ -111,3 +112,16 @@ def test_a_capacity_amends_a_node_of_the_topology_or_of_the_links():
     ):
         with pytest.raises(qn.InputError, match=cause):
             qn.Network(**hub(2) | {"node": [node]})
+
+
+@pytest.mark.parametrize(("ports", "blamed"), [(2, True), (3, False)])
+def test_a_trace_blames_others_at_a_hub_only_if_they_could_fill_it(ports, blamed):
+    run = qn.simulate(planned(*through_hub(), network=hub(ports), scheduler="live"), trials=3)
+    assert [bool(Story(run, 0).explanation(name)["held_up_by"]) for name in PAIRS] == [blamed] * 3
+
+
+def test_a_sweep_over_a_hubs_capacity_names_the_ports_and_shows_what_they_buy():
+    scenario = planned(*through_hub(min_separation=0), network=hub(1), scheduler="on_demand").scenario
+    table = qn.sweep(scenario, {"node.hub.capacity": [1, 3]}, plan_only=True, workers=1)
+    assert table.ports.dropna().tolist() == ["hub 1", "hub 2", "hub 3"]
+    assert table.totals_lower_bound[0] == pytest.approx(3 * table.totals_lower_bound[3])

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.scenario.settings import traits
 from qnetsim.views.tables.cells import Row, duration, number, percent, small_share
 
 
@@ -40,7 +41,7 @@ def lower_bound(plan: Plan, simulated: Row | None = None) -> str:
     return f"Lower bound: a scheduler that always completes {whom} needs {duration(bound)} on average."
 
 
-def bottleneck(plan: Plan, totals: Row, opening: str = "The busiest node is") -> str:
+def bottleneck(plan: Plan, totals: Row, opening: str = "The busiest node is", *, followed: bool = True) -> str:
     """``totals`` are the plan's or a run's. Without a network, sessions also meet on the one link."""
     node, network = totals["busiest_node"], plan.scenario.network
     if node is None or not (network or len(plan.sessions) > 1):
@@ -48,7 +49,12 @@ def bottleneck(plan: Plan, totals: Row, opening: str = "The busiest node is") ->
     held = None if network else totals.get("utilisation")
     link = f" The link is held for {percent(held, 0)}." if held else ""
     load = percent(totals["busiest_node_load"], 0)
-    return f"{opening} {node}: in a PGA or in LOCC for {load} of the time.{link}"
+    how = (
+        "reserved for PGAs and LOCC"
+        if followed and traits(plan.scenario.schedule).reserves
+        else "in a PGA or in LOCC for"
+    )
+    return f"{opening} {node}: {how} {load} of the time.{link}"
 
 
 def fragility(plan: Plan) -> str:

@@ -33,7 +33,10 @@ def run_tables(plan: Plan, summary: Row, *, details: bool = True) -> list[Table]
     tables = [session_table(plan, summary, whole=details), refusal_table(plan, own=own, whole=details)]
     if not tables[0].rows:
         return filled(tables + [demand_table(plan)] * details)
-    notes = [remarks.against_baseline(plan) if settled else "", remarks.bottleneck(plan, summary["totals"])]
+    notes = [
+        remarks.against_baseline(plan) if settled else "",
+        remarks.bottleneck(plan, summary["totals"], followed=not own),
+    ]
     notes += [] if own else [remarks.lower_bound(plan, summary["totals"]), remarks.link_time_advice(plan)]
     # For one session, and for the paper's few, the table of each session takes the place of the totals.
     if opens_as_the_paper(plan, summary):
