@@ -73,6 +73,29 @@ def test_a_format_1_run_opens_whole_and_replays_every_trial(name):
     assert run.events(3).trial.unique().tolist() == [3]
 
 
+def test_a_run_of_ones_own_scheduler_from_0_2_replays_and_warns_of_its_baseline():
+    class Urgent(qn.Scheduler):
+        def decide(self, control):
+            for session in sorted(control.ready(), key=lambda session: session.expiry):
+                if control.can_start(session):
+                    control.start_pga(session)
+
+    with pytest.warns(qn.QnetsimWarning, match="baseline_totals that ignore the expiries"):
+        run = qn.load_run(FIXTURES / "format1" / "own-scheduler", scheduler=Urgent)
+    again = qn.simulate(run.plan, scheduler=Urgent, workers=1)
+    ours, theirs = (found.trials.query("schedule == 'planned'") for found in (again, run))
+    pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+    pd.testing.assert_frame_equal(again.events(3), run.events(3), check_exact=True)
+
+
+def test_a_live_run_with_ports_and_memories_makes_the_same_decisions_again():
+    run = qn.load_run(FIXTURES / "format1" / "live")
+    again = qn.simulate(run.plan, workers=1)
+    pd.testing.assert_frame_equal(again.trials, run.trials, check_exact=True)
+    pd.testing.assert_frame_equal(again.events(0), run.events(0), check_exact=True)
+    assert {"fallback_start", "session_refused"} <= set(run.events(0).event)
+
+
 def test_a_format_1_sweep_and_violation_table_open_and_the_points_keep_their_hashes():
     shutil.copytree(FIXTURES / "format1" / "sweep", "sweep")
     stored = qn.load_sweep("sweep")

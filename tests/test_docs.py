@@ -48,18 +48,17 @@ def test_examples_run_in_order_and_print_what_is_shown(page, capsys):
         else:
             assert language == "sh"
             for line in filter(str.strip, code.replace("\\\n", " ").splitlines()):
-                run_line(line)
+                run_line(line, smaller=note == "smaller")
     assert shown_output(page) - set(map(str.rstrip, capsys.readouterr().out.splitlines())) == set()
 
 
-def run_line(line):
-    """A line of shell, which is one qnetsim command with its output perhaps sent to a file."""
+def run_line(line, *, smaller):
+    """A line of shell, which is one qnetsim command. A long sweep with refusals is made ``smaller``."""
+    if smaller:
+        line = re.sub(r"load=\S+", "load=8", line).replace("=150", "=10").replace("1..8:8", "1,2") + " --workers 1"
     program, *words = shlex.split(line, comments=True)
     assert program == "qnetsim"
-    if ">" in words:
-        Path(words[-1]).write_text(cli(*words[:-2]).stdout, encoding="utf-8")
-    else:
-        print(cli(*words).stdout)
+    print(cli(*words, status=int(smaller)).stdout)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)

@@ -2,12 +2,14 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qnetsim.analytic.logs.later_part import LaterPart
-from qnetsim.planning.result import Plan
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.views.tables.cells import Row, Table, by_columns, duration, percent
+
+if TYPE_CHECKING:
+    from qnetsim.planning.result import Plan
 
 _VERDICTS = {
     "poisson": "The link looks Poisson, with one steady rate",
@@ -72,7 +74,7 @@ def scenario_lines(fit: Row, source: LinkLog) -> list[str]:
     ]
 
 
-def log_notes(plan: Plan) -> list[str]:
+def log_notes(plan: "Plan") -> list[str]:
     """For each log that a plan rests on, how it was read, and what its ends leave out. They may hold users' text."""
     ends = {planned.name: planned.end for planned in plan.admitted}
     users: dict[LinkLog, list[str]] = {}
