@@ -140,7 +140,7 @@ def _hash(content: object) -> str:
 
 def content_of(value: Any) -> Any:
     if isinstance(value, LinkLog):
-        return value.digest
+        return value.events.digest
     if isinstance(value, Table):
         entries = ((key, getattr(value, key), field.default) for key, field in type(value).model_fields.items())
         return {key: content_of(item) for key, item, default in entries if item != default}

@@ -103,7 +103,11 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
     if independent < 2 or (ours.steady and theirs.steady):
         return difference, None
     variance = sum(share.var(ddof=1) / len(share) for share in shares)
+    noise = math.sqrt(variance)
     if paired:  # the trials that both ran
         variance -= 2 * np.cov(shares[0][:fewest], shares[1][:fewest])[0, 1] / max(map(len, shares))
     reach = float(special.stdtrit(independent - 1, 0.975)) * math.sqrt(max(variance, 0.0) * fewest / independent)
-    return difference, [difference - reach, difference + reach]
+    return difference, [
+        difference - reach,
+        difference + reach,
+    ] if reach > 1e-6 * noise else None  # no spread is no certainty

@@ -104,11 +104,18 @@ def solve(
     check_grid(scenario, [ends, [fixed]], simulated=simulated)
 
     with progress_bar("Solving", _USUAL_TRIES, show=progress) as advance:
-        read = partial(_read, scenario, target, chosen, sign, simulated, worker_count(workers))
-        search = _Search(partial(read, fixed), sorted(end[target] for end in ends), sign * goal, advance)
+        read = partial(_read, scenario, target, simulated, worker_count(workers))
+        search = _Search(partial(read, chosen, sign, fixed), sorted(end[target] for end in ends), sign * goal, advance)
         found = search.answer()
         if found and search.sampled:
-            again = read(fixed | {SEED: scenario.simulation.seed + 1}, found["value"])
+            if goal in (0, 1) and chosen.column.endswith(("share", "probability")):
+                found["interval"] = None  # no number of trials could confirm it
+                search.notes.append("the goal was met in every trial, which cannot show that it always is")
+            if "response" in chosen.column:
+                share = read(Metric("", f"{TOTALS}completed_share"), 1, fixed, found["value"]).value
+                warning = f"response times are those of completed demands, which are only {share:.0%} at that value"
+                search.notes += [warning] * (share < 0.99)
+            again = read(chosen, sign, fixed | {SEED: scenario.simulation.seed + 1}, found["value"])
             found["recheck"] = _shown(again, sign)
             if again.best < sign * goal:
                 search.notes.append("on another seed that value clearly misses the goal; take the interval's safe end")
@@ -147,10 +154,10 @@ def _needs_trials(scenario: Scenario, fixed: Changes, metric: Metric) -> bool:
 def _read(
     scenario: Scenario,
     target: Target,
-    metric: Metric,
-    sign: int,
     simulated: bool,
     threads: int,
+    metric: Metric,
+    sign: int,
     fixed: Changes,
     value: float,
 ) -> _Reading:
@@ -220,6 +227,9 @@ class _Search:
             sure, possible = (self._edge(upwards, by, figures=3) for by in ("worst", "best"))
             interval = (possible, sure) if upwards else (sure, possible)
         value = self._edge(upwards)
+        values = self._from_met_end(upwards)
+        if math.isinf(self.readings[values[values.index(value) + 1]].value):
+            interval = None  # the metric just begins to have a value there, and no interval speaks of that
         if strays := self._strays(upwards, value):
             side = "above" if upwards else "below"
             self.notes.append(

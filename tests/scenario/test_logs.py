@@ -300,11 +300,11 @@ def test_a_file_is_read_once_until_it_changes():
     before = read(PLAIN)
     assert LinkLog(file="log.csv").events is before
     Path("moved.txt").write_text(PLAIN, encoding="utf-16")
-    assert LinkLog(file="moved.txt").digest == before.digest
+    assert LinkLog(file="moved.txt").events.digest == before.digest
     status = Path("log.csv").stat()
     Path("log.csv").write_text(PLAIN.replace(f"{SECONDS[5]:.3f}", f"{SECONDS[5] + 0.5:.3f}"))
     os.utime("log.csv", ns=(status.st_atime_ns, status.st_mtime_ns))
-    assert LinkLog(file="log.csv").digest != before.digest
+    assert LinkLog(file="log.csv").events.digest != before.digest
 
 
 def test_a_stored_log_and_a_session_of_arrays_come_back_to_the_bit():
@@ -453,3 +453,17 @@ def test_a_pause_in_counts_is_a_break_in_the_rows_or_a_run_of_empty_bins():
         log = LinkLog(file={"time": times[kept], "n": counts[kept]}, count="n", pause=20).events
         assert (log.rate, log.up_share) == (3, pytest.approx(20 / (times[kept][-1] + 1)))
     assert "up to 41 s" in LinkLog(file={"time": times[kept], "n": counts[kept]}, count="n").events.notes[0]
+
+
+@pytest.mark.parametrize("times", [{"time": np.arange(80) // 2 * 10}, {"time": np.arange(80) // 8 * 40}, {}])
+def test_the_counts_of_several_channels_are_added_up(times):
+    table = times | {"channel": [1, 2] * 40, "n": [1, 4] * 40}
+    assert LinkLog(file=table, count="n", exposure=10, where={"channel": [1, 2]}).events.counts.tolist() == [5] * 40
+
+
+def test_bins_without_a_wanted_row_and_a_unit_against_the_header_are_queried():
+    table = {"time": [0, 10, 10, 20, 30, 30], "outcome": ["no", "no", "ok"] * 2, "n": [9, 9, 2] * 2}
+    assert "not live time" in LinkLog(file=table, count="n", exposure=10, where="outcome=ok").events.notes[0]
+    assert LinkLog(file=table, count="n", exposure=10, where="outcome=no").events.notes == ()
+    assert "seems to be in ms" in LinkLog(file={"time_ms": [1, 5, 7, 12]}, unit="s").events.notes[0]
+    assert LinkLog(file={"time_ms": [1, 5, 7, 12]}, unit="1000 us").events.notes == ()

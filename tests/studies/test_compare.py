@@ -47,3 +47,9 @@ def test_the_plot_shows_the_paired_difference():
     first, second = comparison.runs
     ends = ax.lines[0].get_xdata() - first["totals"]["last_finish"]
     assert ends == pytest.approx(second["difference"]["last_finish_ci"])
+
+
+def test_trials_that_all_differ_alike_give_no_interval_of_zero_width():
+    run = runs()[0]
+    difference = qn.compare([run, run]).runs[1]["difference"]
+    assert (difference["last_finish"], difference["last_finish_ci"]) == (0, None)

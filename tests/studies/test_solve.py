@@ -69,3 +69,19 @@ def test_a_goal_that_is_not_monotone_gives_its_safe_edge_and_says_so():
 def test_a_question_without_an_answer_is_refused(arguments, options, cause):
     with pytest.raises(qn.QnetsimError, match=cause):
         qn.solve(DUE, *arguments, **options)
+
+
+def test_a_goal_that_a_few_survivors_or_every_trial_met_gets_a_warning_and_no_interval():
+    class Slow(qn.Scheduler):
+        def decide(self, control):
+            for session in control.ready():
+                control.start_pga(session, duration=2.0)
+
+    keys = {"name": "a", "rate": 2, "links": 1, "min_separation": 0, "instances": 10, "service_error": 0.01}
+    scenario = qn.Scenario(sessions=[keys | {"expiry": 20}], simulation={"trials": 20})
+    with pytest.warns(qn.QnetsimWarning) as caught:
+        slow = qn.solve(scenario, "rate", 0.1, 20, metric="mean_response_time", at_most=30, scheduler=Slow)
+        live = qn.solve(scenario, "rate", 0.1, 20, scheduler="live")
+    assert (slow.interval, live.interval) == (None, None)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert "which are only 5% at that value" in said and "met in every trial" in said

@@ -67,8 +67,8 @@ def rivals(sheet: Sheet, chosen: int, others: list[int]) -> list[int]:
 def _plain_choice(sheet: Sheet, free: list[int], how: Options) -> int:
     """Dates come first, then numbers that are named as times, then the only numbers that rise as times do."""
     filled = [index for index in free if sheet.kinds[index] != "empty"]
-    if len(filled) == 1 or len(sheet.names) == 1:
-        return filled[0] if filled else 0
+    if len(filled) == 1 or len(sheet.names) == 1 or (how.count and not filled):
+        return filled[0] if filled else locate(sheet, how.count or 1, "count")
     as_gaps = [index for index in filled if names.says(sheet.names[index], names.GAP)]
     usable = [index for index in filled if index not in as_gaps]
     if how.gaps:  # durations are neither dates nor in order

@@ -77,9 +77,7 @@ class EventLog:
 
     def details(self) -> dict[str, Any]:
         """All but the times and counts, as plain data."""
-        details = {"live_time": self.live_time, "runs": self.runs, "notes": list(self.notes), "source": self.source}
-        details |= {"tick": self.tick} if self.tick else {}
-        return details | ({"up_share": self.up_share} if self.up_share < 1 else {})
+        return {key: getattr(self, key) for key in ("live_time", "runs", "notes", "source", "tick", "up_share")}
 
     def to_dict(self) -> dict[str, Any]:
         counts = {} if self.counts is None else {"counts": self.counts.tolist()}

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -21,9 +22,11 @@ from qnetsim.scenario.logs.options import Options
 from qnetsim.scenario.logs.sheets import Columns, Sheet
 from qnetsim.scenario.logs.splice import counted, splice, splice_bins
 from qnetsim.scenario.logs.text_sheet import TextSheet
+from qnetsim.scenario.units import tick_length
 from qnetsim.version import FORMAT
 
 _LARGEST = 1e12  # the rate in hertz, and the time in seconds, that a scenario takes
+_UNLISTED_BINS = "Times with no row that where keeps are not live time. If they are empty bins, drop --exposure."
 
 
 def read_file(path: Path, how: Options) -> EventLog:
@@ -84,6 +87,8 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
     suspects = [index for index in others if names.says(sheet.names[index], f"{names.KIND}|{names.COUNT}")]
     table = sheet.read(sorted({*time_at, *run_at, *count_at, *wanted, *suspects}))
     runs, kept = _run_numbers([table[index] for index in run_at]), _kept(sheet, table, time_at[-1], wanted)
+    if how.exposure and not pc.all(pc.is_in(table[time_at[-1]], table[time_at[-1]].filter(kept))).as_py():
+        sheet.notes += [_UNLISTED_BINS] * bool(wanted and time_at != count_at)
     if not kept.all():
         table = {index: column.filter(kept) for index, column in table.items()}
         runs = None if runs is None else runs[kept]
@@ -97,6 +102,14 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
         times, source = _finer(sheet, rival, kept, times, source)
     columns.query_others(sheet, others, table, times, how)
     counts = _counts(sheet, count_at[0], table) if count_at else None
+    if counts is not None and (channels := [table[index] for index in wanted if len(wanted[index]) > 1]):
+        # The n-th row of each channel at one time belongs to one bin.
+        at = [times * (time_at != count_at), times * 0 if runs is None else runs]
+        nth = pd.Series(counts).groupby([*at, _run_numbers(channels)]).cumcount()
+        bins = nth.groupby([*at, nth], sort=False).ngroup().to_numpy()
+        first = np.unique(bins, return_index=True)[1]
+        times, counts = times[first if time_at != count_at else slice(len(first))], np.bincount(bins, counts)
+        runs = None if runs is None else runs[first]
     del table
     pa.default_memory_pool().release_unused()
     if counts is not None:
@@ -150,6 +163,8 @@ def _seconds(sheet: Sheet, at: list[int], table: Columns, how: Options, in_file:
     if not (unit := how.unit or own_unit or names.unit_of(name, map(sheet.separator.join, sheet.title), sheet.notes)):
         numbers.check_seconds(values, name, in_file=in_file)
         sheet.notes += ["The times have no unit, and were read as seconds; settle that with unit (--unit)."] * in_file
+    if how.unit and (named := names.units_in(name)) and tick_length(named[0]) != tick_length(how.unit):
+        sheet.notes.append(f"The times were read in {how.unit}, as asked, but {source} seems to be in {named[0]}.")
     values = values if how.gaps else numbers.since_first(values, exact)
     return numbers.in_seconds(values, unit or "s"), f"{source}, in {unit or 's'}"
 

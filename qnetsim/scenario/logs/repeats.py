@@ -7,22 +7,16 @@ import numpy as np
 from qnetsim.scenario.logs.events import Mask, Runs, Times
 from qnetsim.scenario.units import format_time
 
-# The same log must always give the same events.
-_SEED = 0x71C4
+_SEED = 0x71C4  # the same log must always give the same events
 # A clock has ticks if at least so many gaps are under _FEW_TICKS, and all of those are within _SLACK of whole ticks.
 _FEWEST_GAPS, _FEW_TICKS, _SLACK = 3, 20, 0.1
-# Repeats are foretold for each stretch of this many occupied ticks, so that drift does not hide them.
-_STRETCH = 256
-# Once this share of the ticks is occupied, the empty ones no longer tell how many events a tick holds.
-_FULL = 0.9
+_STRETCH = 256  # repeats are foretold for each stretch of this many occupied ticks, so that drift does not hide them
+_FULL = 0.9  # once this share of the ticks is occupied, the empty ones no longer tell how many events a tick holds
 # Repeats within this factor and this many standard deviations of the clock's own are all events.
 _MARGIN, _SIGMAS = 1.15, 5
-# This many times, each repeated equally often, or this many rows repeated in order, are no chance.
-_NO_CHANCE = 12
-# Only so many of the places where a file goes back in time are looked at.
-_MOST_EXPORTS = 1000
-# The clock is mentioned once this share of the events share a tick.
-_NOTABLE = 1e-3
+_NO_CHANCE = 12  # this many times, each repeated equally often, or this many rows repeated in order, are no chance
+_MOST_EXPORTS = 1000  # only so many of the places where a file goes back in time are looked at
+_NOTABLE = 1e-3  # the clock is mentioned once this share of the events share a tick
 
 
 def exported_twice(times: Times, runs: Runs | None) -> Mask:

@@ -65,11 +65,6 @@ class LinkLog(Options):
         except InputError as error:
             raise error.within(str(self.file)) from None
 
-    @property
-    def digest(self) -> str:
-        """A hash of the events, which the file's place, format and encoding do not affect."""
-        return self.events.digest
-
 
 def _version(path: Path) -> tuple[object, ...]:
     """Something that changes when the file does. Its clock is coarse, so its first bytes count too."""

@@ -32,13 +32,15 @@ class Span(NamedTuple):
 
 
 def plan_spans(plan: Plan) -> list[Span]:
-    return _in_order([_planned(p) for p in plan.admitted] + [_refused(plan.scenario, r) for r in plan.refused])
+    """A session with neither an end nor an expiry may be served for ever, so its span reaches the chart's edge."""
+    last = max([_NEAR * (plan.totals["lower_bound"] or 0), *(p.session.expiry or 0 for p in plan.admitted)])
+    return _in_order([_planned(p, last) for p in plan.admitted] + [_refused(plan.scenario, r) for r in plan.refused])
 
 
-def _planned(planned: SessionPlan) -> Span:
+def _planned(planned: SessionPlan, open_end: float) -> Span:
     state, mean = "reserved" if planned.cycle else "entitled", planned.expected_session_time
     mean = mean if (planned.shortfall_probability or 0) < _RARELY else None
-    stop = planned.end or planned.session.expiry or planned.start + planned.physical_floor
+    stop = planned.end or planned.session.expiry or open_end
     times = planned.session.arrival, planned.session.expiry, planned.start, stop, planned.end
     return Span(planned.name, state, *times, mean and planned.start + mean, rank=planned.rank)
 

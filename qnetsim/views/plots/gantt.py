@@ -30,6 +30,7 @@ _MARKS: dict[str, dict[str, Any]] = {
     "promised end": {"marker": "|", "color": palette.INK, "markersize": 2.4, "markeredgewidth": 1.6},
     "expiry": {"marker": "x", "color": palette.VERMILION, "markersize": 1},
     "expiry, off the chart": {"marker": ">", "color": palette.VERMILION, "markerfacecolor": "white", "markersize": 0.9},
+    "no end is promised": {"marker": ">", "color": palette.INK, "markersize": 1.2},
     "refused": {"marker": "s", "color": palette.INK, "markersize": 0.9},
 }
 
@@ -129,6 +130,7 @@ def _points(ax: Axes, spans: list[Span], size: float, edge: float, scale: float)
             "expiry": expiry if expiry <= edge else None,
             "expiry, off the chart": edge if expiry > edge else None,
             "refused": span.stop if span.state == "refused" else None,
+            "no end is promised": span.stop if span.state == "entitled" and not (span.end or span.expiry) else None,
         }
 
     entries: list[tuple[Artist, str]] = []

@@ -54,7 +54,9 @@ def bottleneck(plan: Plan, totals: Row, opening: str = "The busiest node is", *,
         if followed and traits(plan.scenario.schedule).reserves
         else "in a PGA or in LOCC for"
     )
-    return f"{opening} {node}: {how} {load} of the time.{link}"
+    ports = network.capacity_of(node) if network else 1
+    weighed = f" (a relayed PGA takes one of {ports} ports)" * (ports > 1)
+    return f"{opening} {node}: {how} {load} of the time{weighed}.{link}"
 
 
 def fragility(plan: Plan) -> str:

@@ -122,6 +122,6 @@ def solution_table(data: Row) -> Table:
         ends = ("beyond the range" if end is None else amount(key, end, base=True) for end in data["interval"])
         row["95% interval"] = " to ".join(ends)
     row[f"{metric} there"] = amount(metric, data["reached"])
-    if data["interval"]:
+    if data["interval"] or data["recheck"] is not None:
         row["on another seed"] = amount(metric, data["recheck"])
     return Table(title, list(row), [list(row.values())], f"{len(data['tried'])} values were tried.")
