@@ -4,7 +4,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import PlainValidator, PrivateAttr, SkipValidation
 
@@ -20,7 +20,7 @@ from qnetsim.scenario.topology.attributes import LEAST_LOSS, Rows, link_title
 _SETTLED_BY = ("link_rate", "link_fidelity")  # the keys of a topology's doubts that ``Rows.unless`` can have
 
 
-class Link(Table):
+class Link(Table, init=False):
     """A link between two ``nodes``: its length in km, rate in hertz, fidelity, and attenuation in dB/km."""
 
     nodes: Pair
@@ -29,12 +29,8 @@ class Link(Table):
     fidelity: Fidelity | None = None
     attenuation: Loss | None = None
 
-    if TYPE_CHECKING:
 
-        def __init__(self, /, **data: Any) -> None: ...
-
-
-class Network(Table):
+class Network(Table, init=False):
     """Nodes and links, written out or read from ``topology``: a file, a ``topohub:`` name or a graph.
 
     The keys are those of the ``[network]`` table. Rates are hertz and losses dB/km.
@@ -56,10 +52,6 @@ class Network(Table):
     capacity: Capacity = 1
     cutoff: fields.Duration | None = None
     memory_lifetime: fields.Duration | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import PlainValidator
 
@@ -23,7 +23,7 @@ _Coordinate = Annotated[float, PlainValidator(fields.between(-1e12, 1e12, units.
 Capacity = Annotated[int, PlainValidator(fields.count(most=10**9))]
 
 
-class Node(Table):
+class Node(Table, init=False):
     """A node, named by ``name`` or ``id``. Coordinates are in degrees, and ``capacity`` is its PGAs at once."""
 
     _aliases: ClassVar[dict[str, str]] = {"label": "name", "lon": "longitude", "lat": "latitude"}
@@ -33,10 +33,6 @@ class Node(Table):
     longitude: _Coordinate | None = None
     latitude: _Coordinate | None = None
     capacity: Capacity | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def _locc_times(value: object) -> float | tuple[float, float]:
     return times[0], times[1]
 
 
-class Session(Table):
+class Session(Table, init=False):
     """A demand for ``instances`` packets, each of ``links`` links within one ``window``.
 
     Times are seconds and rates are hertz, or text with a unit. The keys are those of a

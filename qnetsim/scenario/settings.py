@@ -1,7 +1,7 @@
 """How a scenario is to be scheduled and simulated."""
 
 import re
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from pydantic import PlainValidator
 
@@ -47,7 +47,7 @@ def _built_in(scheduler: object) -> str:
     return fields.choose(scheduler, SCHEDULERS)
 
 
-class Schedule(Table):
+class Schedule(Table, init=False):
     """How sessions are planned.
 
     ``interval`` is the time between admission decisions, and ``control_delay`` the time from a grant
@@ -61,10 +61,6 @@ class Schedule(Table):
     objective: Annotated[str, PlainValidator(lambda value: fields.choose(value, OBJECTIVES))] = "last_end"
     control_delay: Time = 0.0
 
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
-
 
 def traits(schedule: Schedule) -> Traits:
     return SCHEDULERS[schedule.scheduler]
@@ -76,7 +72,7 @@ def called(schedule: Schedule) -> str:
     return f"{schedule.strategy} {kind.noun}" if kind.reserves else kind.noun
 
 
-class Simulation(Table):
+class Simulation(Table, init=False):
     """The number of trials and the seed that a run uses unless it is told otherwise.
 
     A run's totals leave out the demands that arrive in the first ``warm_up`` seconds.
@@ -85,7 +81,3 @@ class Simulation(Table):
     trials: Annotated[int, PlainValidator(fields.count(limits.TRIALS))] = 1000
     seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
     warm_up: Time | None = None
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...

@@ -18,6 +18,9 @@ class Table(BaseModel):
     _aliases: ClassVar[dict[str, str]] = {}
     _given: dict[str, Any] = PrivateAttr()
 
+    def __init_subclass__(cls, *, init: bool = False) -> None:
+        """``init=False`` tells type checkers that a table keeps the constructor below, which also takes text."""
+
     def __init__(self, /, **data: Any) -> None:
         given, problems = self._tidy(data)
         values = self._complete(dict(given), problems)

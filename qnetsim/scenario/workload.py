@@ -5,7 +5,7 @@ import itertools
 import math
 import random
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import PlainValidator, SkipValidation
 
@@ -32,7 +32,7 @@ class Kind(NamedTuple):
         return self.session.to_dict() | {key: value for key, value in own.items() if value is not None}
 
 
-class Workload(Table):
+class Workload(Table, init=False):
     """``demands`` sessions that arrive as a Poisson process, ``interarrival`` seconds apart on average.
 
     Each of ``kinds`` is a dict of session keys, with a ``weight`` and an ``expires_after``. A kind
@@ -46,10 +46,6 @@ class Workload(Table):
     seed: Annotated[int, PlainValidator(fields.count(least=0))] = 1
     nodes: Names | None = None
     kinds: SkipValidation[tuple[Kind, ...]] = ()
-
-    if TYPE_CHECKING:
-
-        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:

@@ -1,12 +1,8 @@
 """One point of a sweep or a search, planned and simulated into rows. This is what a worker runs."""
 
-import marshal
 import re
 from collections.abc import Iterator
-from types import CodeType
 from typing import Any, NamedTuple
-
-import cloudpickle
 
 from qnetsim.errors import explained
 from qnetsim.planning.planner import quiet_plan
@@ -40,16 +36,6 @@ class Point(NamedTuple):
     def at(cls, changes: Changes, key: str = "") -> "Point":
         own = own_scheduler(changes)
         return cls(key, written(changes), own.scheduler if own else None)
-
-
-def packed(scheduler: Scheduler | Parcel) -> Parcel:
-    """With its code as it is. Left to itself, cloudpickle drops the file's name, and an error could not quote it."""
-    reducers = cloudpickle.Pickler.dispatch_table
-    usual, reducers[CodeType] = reducers[CodeType], lambda code: (marshal.loads, (marshal.dumps(code),))
-    try:
-        return Parcel(scheduler, scheduler)
-    finally:
-        reducers[CodeType] = usual
 
 
 class Failure(NamedTuple):

@@ -18,6 +18,7 @@ from qnetsim.records.sweep_folder import Rows, SweepFolder, result_columns, tidy
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.size import check_trial_rows
 from qnetsim.scenario.table import entries, overridden
+from qnetsim.simulation.own.parcel import Parcel
 from qnetsim.simulation.workers import worker_count
 from qnetsim.studies.average import averaged, averaging
 from qnetsim.studies.axes import Changes, Target, cell
@@ -25,7 +26,7 @@ from qnetsim.studies.changes import OF_NETWORK, fingerprint, network_at, own_sch
 from qnetsim.studies.cluster import Killed, WorkersLost, spread
 from qnetsim.studies.grid import Axis, check_effect, points, read_grid, targets
 from qnetsim.studies.metrics import default_metric, find_metric, kind_names
-from qnetsim.studies.point import Failure, Point, evaluate, packed
+from qnetsim.studies.point import Failure, Point, evaluate
 
 FAILED = "failed: "  # begins the reason of a point that has no result
 
@@ -129,7 +130,7 @@ def _outcomes(
     if cluster is None and (workers == 1 or len(left) <= 1):
         return spread(partial(evaluate, scenario, simulated, workers), left, workers=1)
     own = {id(point.scheduler): point.scheduler for point in left if point.scheduler is not None}
-    parcels = {key: packed(code) for key, code in own.items()}
+    parcels = {key: Parcel(code, code) for key, code in own.items()}
     sent = [point._replace(scheduler=parcels.get(id(point.scheduler))) for point in left]
     task = partial(evaluate, scenario, simulated, 1)
     return spread(task, sent, workers=min(workers, len(left)) or 1, cluster=cluster if left else None)

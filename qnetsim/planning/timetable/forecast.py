@@ -6,7 +6,7 @@ import numpy as np
 
 from qnetsim.analytic.completion.law import MOST_PGAS
 from qnetsim.planning.demand import Demand
-from qnetsim.planning.timetable.cycle_search import FEW_SESSIONS, CycleSearch, whole_pgas
+from qnetsim.planning.timetable.cycle_search import CycleSearch, whole_pgas
 from qnetsim.planning.timetable.packing import Packer, Slot
 from qnetsim.planning.timetable.solo_line import kinks
 
@@ -50,15 +50,6 @@ class Forecasts:
         packer = Packer(group, full=False)
         if not (plan := self.search.best(packer)):
             return None
-        packing = (packer.pack if len(group) <= FEW_SESSIONS else packer.pack_quickly)(plan.durations)
-        cycle, grown = max(plan.cycle, packing.cycle), packer.grown(plan.durations, packing)
-        slots = []
-        for demand, offset, before, after, count in zip(
-            group, packing.offsets, plan.durations, grown, plan.pgas, strict=True
-        ):
-            if after > before:  # it saves about as many PGAs as it would without skips
-                unskipped = self.search.pgas(demand, [math.inf])[0].clip(max=MOST_PGAS)
-                was, now = np.interp([before, after], self.search.durations(demand), unskipped)
-                count = max(count - (was - now), now)
-            slots.append(Slot(float(offset), float(before), 0.0, round(count), cycle))
-        return slots
+        packing = packer.pack(plan.durations)
+        places = zip(packing.offsets.tolist(), plan.durations.tolist(), plan.pgas, strict=True)
+        return [Slot(offset, time, 0.0, round(pgas), max(plan.cycle, packing.cycle)) for offset, time, pgas in places]

@@ -99,12 +99,6 @@ class Packer:
             best = packing if packing.cycle < best.cycle * (1 - _ROUNDING) else best
         return best
 
-    def pack_quickly(self, durations: Floats) -> Packing:
-        """One first-fit packing, in the order that most often wins."""
-        if self.all_conflict and not self._enders:
-            return self.pack(durations)
-        return self._place(durations, next(self._orders(durations)), backfill=True)
-
     def compact(self, durations: Floats, packing: Packing) -> Packing:
         """The same order of turns, closed up for other durations."""
         return self._place(durations, np.argsort(packing.offsets, kind="stable"), backfill=False)

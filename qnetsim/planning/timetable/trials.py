@@ -7,7 +7,6 @@ from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.forecast import Forecasts, Group
 from qnetsim.planning.timetable.grouping import GroupingSearch
 from qnetsim.planning.timetable.objective import Grouping, booked_score
-from qnetsim.planning.timetable.packing import components
 from qnetsim.planning.timetable.round_robin import serve_alone
 
 LIKELY = 0.97  # a plan is seldom shorter than this share of its forecast
@@ -45,20 +44,12 @@ def _best_for_connected(timetable: Timetable, demands: Group, search: GroupingSe
 
 
 def with_groups(timetable: Timetable, grouping: Grouping, forecasts: Forecasts) -> Timetable:
-    """A copy with the groups booked in turn, less any late session. Each plan made replaces its forecast.
-
-    A group that has no plan is halved by expiry.
-    """
+    """A copy with the groups booked in turn, less any late session. Each plan made replaces its forecast."""
     timetable = timetable.copy()
-    pending = list(grouping[::-1])
-    while pending:
-        group = pending.pop()
+    for group in grouping:
         try:
             bookings = timetable.together(group)
         except Refused:
-            if half := len(group) // 2:
-                by_expiry = sorted(group, key=lambda demand: demand.expiry)
-                pending += map(tuple, (components(by_expiry[:half]) + components(by_expiry[half:]))[::-1])
             continue
         if not bookings[0].in_gap:
             forecasts.learn(group, [booking.slot for booking in bookings])

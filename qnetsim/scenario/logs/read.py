@@ -87,8 +87,8 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
     suspects = [index for index in others if names.says(sheet.names[index], f"{names.KIND}|{names.COUNT}")]
     table = sheet.read(sorted({*time_at, *run_at, *count_at, *wanted, *suspects}))
     runs, kept = _run_numbers([table[index] for index in run_at]), _kept(sheet, table, time_at[-1], wanted)
-    if how.exposure and not pc.all(pc.is_in(table[time_at[-1]], table[time_at[-1]].filter(kept))).as_py():
-        sheet.notes += [_UNLISTED_BINS] * bool(wanted and time_at != count_at)
+    if wanted and how.exposure and time_at != count_at:
+        sheet.notes += [_UNLISTED_BINS] * (len((at := table[time_at[-1]]).unique()) > len(at.filter(kept).unique()))
     if not kept.all():
         table = {index: column.filter(kept) for index, column in table.items()}
         runs = None if runs is None else runs[kept]
@@ -104,12 +104,12 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
     counts = _counts(sheet, count_at[0], table) if count_at else None
     if counts is not None and (channels := [table[index] for index in wanted if len(wanted[index]) > 1]):
         # The n-th row of each channel at one time belongs to one bin.
-        at = [times * (time_at != count_at), times * 0 if runs is None else runs]
-        nth = pd.Series(counts).groupby([*at, _run_numbers(channels)]).cumcount()
-        bins = nth.groupby([*at, nth], sort=False).ngroup().to_numpy()
+        keys = [times * (time_at != count_at), times * 0 if runs is None else runs]
+        nth = pd.Series(counts).groupby([*keys, _run_numbers(channels)]).cumcount()
+        bins = nth.groupby([*keys, nth], sort=False).ngroup().to_numpy()
         first = np.unique(bins, return_index=True)[1]
-        times, counts = times[first if time_at != count_at else slice(len(first))], np.bincount(bins, counts)
-        runs = None if runs is None else runs[first]
+        times = times[first if time_at != count_at else slice(len(first))]
+        counts, runs = np.bincount(bins, counts).astype(float), None if runs is None else runs[first]
     del table
     pa.default_memory_pool().release_unused()
     if counts is not None:

@@ -1,10 +1,12 @@
 """Anything that holds the user's code, packed for a worker that has none of their files."""
 
 import linecache
+import marshal
 import pickle
 import sys
 from contextlib import ExitStack
 from functools import lru_cache
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -22,6 +24,10 @@ class Parcel:
         identity = Identity(code)
         self._sources = {file: linecache.getlines(file) for file in identity.files}
         with ExitStack() as registered:
+            # Left to itself, cloudpickle drops the name of a function's file, and an error could not quote it.
+            reducers = cloudpickle.Pickler.dispatch_table
+            registered.callback(reducers.__setitem__, CodeType, reducers[CodeType])
+            reducers[CodeType] = lambda code: (marshal.loads, (marshal.dumps(code),))
             for name in identity.modules - {"__main__", *cloudpickle.list_registry_pickle_by_value()}:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 registered.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])

@@ -4,6 +4,7 @@ A trial's outcome depends only on the seed and its number, and tallies are whole
 however the trials are shared out.
 """
 
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -46,16 +47,22 @@ def count(job: Job, trials: range, *, workers: int, cluster: Any, progress: bool
             for block in blocks:
                 total += tally(job, run_fast(job, len(block), workers, advance, first=block.start))
             return total
-        with closing(spread(partial(_count_block, _portable(job)), blocks, workers=1, cluster=cluster)) as results:
-            for block, found in results:
-                if isinstance(found, Killed):
-                    raise WorkersLost(
-                        f"cluster: trials {block[0]:,} to {block[-1]:,} killed each Dask worker that ran them, "
-                        "perhaps for lack of memory"
-                    )
-                total += found
-                advance(len(block) * job.steps)
+        for block, found in on_cluster(partial(_count_block, _portable(job)), blocks, cluster):
+            total += found
+            advance(len(block) * job.steps)
     return total
+
+
+def on_cluster(work: Callable[[range], Any], blocks: Iterable[range], cluster: Any) -> Iterator[tuple[range, Any]]:
+    """Each block of trials with its result, as they finish."""
+    with closing(spread(work, blocks, workers=1, cluster=cluster)) as results:
+        for block, found in results:
+            if isinstance(found, Killed):
+                raise WorkersLost(
+                    f"cluster: trials {block[0]:,} to {block[-1]:,} killed each Dask worker that ran them, "
+                    "perhaps for lack of memory"
+                )
+            yield block, found
 
 
 def _count_block(job: Job, block: range) -> Tallies:

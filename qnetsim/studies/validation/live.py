@@ -1,6 +1,5 @@
 """Checks of a scheduler that admits during the trial. It predicts nothing but that few admitted demands are late."""
 
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -16,8 +15,8 @@ from qnetsim.simulation.job import Job
 from qnetsim.simulation.model.engine import run_batch
 from qnetsim.simulation.outcomes import OUTCOME, Records
 from qnetsim.simulation.own.parcel import Parcel
-from qnetsim.studies.cluster import Killed, WorkersLost, spread
 from qnetsim.studies.simulate import run_jobs
+from qnetsim.studies.validation.counting import on_cluster
 from qnetsim.studies.validation.result import CONSISTENT, CONTRADICTED, UNRESOLVED, Check, Validation
 
 EVERYONE = "all admitted"
@@ -69,13 +68,8 @@ def _on_cluster(job: Job, trials: int, cluster: Any) -> Records:
     limits.TRIAL_ROWS.check(trials * len(job.sessions))
     outcomes, size = np.zeros((trials, len(job.sessions)), OUTCOME), -(-trials // _TASKS)
     blocks = [range(trials)[first : first + size] for first in range(0, trials, size)]
-    with closing(spread(partial(_block, Parcel(job, job.scheduler)), blocks, workers=1, cluster=cluster)) as results:
-        for block, found in results:
-            if isinstance(found, Killed):
-                raise WorkersLost(
-                    f"cluster: trials {block[0]:,} to {block[-1]:,} killed each Dask worker that ran them"
-                )
-            outcomes[block.start : block.stop] = found
+    for block, found in on_cluster(partial(_block, Parcel(job, job.scheduler)), blocks, cluster):
+        outcomes[block.start : block.stop] = found
     return outcomes
 
 

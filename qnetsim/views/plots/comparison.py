@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from qnetsim.errors import InputError
 from qnetsim.studies.compare import Comparison
+from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.quantities import quantity
 from qnetsim.views.tables.cells import NONE, Row
@@ -49,17 +50,17 @@ def _panel(ax: Axes, runs: Sequence[Row], key: str) -> None:
     shown, first, largest = quantity(key, values), values[0], 0.0
     for row, (run, value) in enumerate(zip(runs, values, strict=True)):
         tip, text = (0.0, NONE) if value is None else (value / shown.size, f"{value / shown.size:.4g}")
-        ax.barh(row, tip, 0.7, color=style.SERIES[row % len(style.SERIES)], alpha=0.75)
+        ax.barh(row, tip, 0.7, color=palette.SERIES[row % len(palette.SERIES)], alpha=0.75)
         change, reach = run["difference"][key], ""
         if ends := run["difference"][f"{key}_ci"]:
             low, tip = ((first + end) / shown.size for end in ends)
-            ax.plot([low, tip], [row, row], color=style.INK, marker="|")
+            ax.plot([low, tip], [row, row], color=palette.INK, marker="|")
             reach = f" ± {float(f'{(tip - low) / 2:.2g}'):g}"
         text += f" ({change / shown.size:+.3g}{reach})" if change or reach else ""
         ax.annotate(text, (tip, row), xytext=(5, 0), textcoords="offset points", va="center", fontsize=9, bbox=_CLEAR)
         largest = max(largest, tip)
     if first is not None:
-        ax.axvline(first / shown.size, color=style.INK, linestyle="--", linewidth=0.7, alpha=0.5)
+        ax.axvline(first / shown.size, color=palette.INK, linestyle="--", linewidth=0.7, alpha=0.5)
     ax.set_xlim(0, 2 * (largest or 1))  # room for the words
     most = 100 if shown.unit == "%" else ax.get_xlim()[1]
     ax.set_xticks([tick for tick in MaxNLocator(4).tick_values(0, largest or 1) if tick <= most])

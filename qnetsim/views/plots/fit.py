@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from qnetsim.analytic.logs.counting import stretch_counts
 from qnetsim.scenario.units import format_time
 from qnetsim.studies.fit import Fit
+from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.tables.fit import headline
 
@@ -44,21 +45,21 @@ def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
 def _draw_rate(fit: Fit, ax: Axes) -> None:
     over = fit.over * np.ceil(fit.stretches / _MOST_STRETCHES)
     rates = stretch_counts(fit._log, over) / over
-    size, unit = style.time_unit(fit.live_time)
+    size, unit = palette.time_unit(fit.live_time)
     noise, spread = 2 * np.sqrt(fit.rate / over), 2 * fit.rate * fit.rate_uncertainty
-    steps = ax.stairs(rates, over * np.arange(len(rates) + 1) / size, baseline=None, color=style.BLUE, zorder=3)
-    band = ax.axhspan(max(fit.rate - noise, 0), fit.rate + noise, color=style.GREY, alpha=0.6, linewidth=0)
+    steps = ax.stairs(rates, over * np.arange(len(rates) + 1) / size, baseline=None, color=palette.BLUE, zorder=3)
+    band = ax.axhspan(max(fit.rate - noise, 0), fit.rate + noise, color=palette.GREY, alpha=0.6, linewidth=0)
     edges = [edge for edge in (fit.rate + spread, fit.rate - spread) if edge > 0]
-    lines = [ax.axhline(edge, color=style.VERMILION, linestyle="--", linewidth=1) for edge in edges]
+    lines = [ax.axhline(edge, color=palette.VERMILION, linestyle="--", linewidth=1) for edge in edges]
     entries: list[tuple[Artist, str]] = [
         (steps, "measured"),
-        (ax.axhline(fit.rate, color=style.INK, linewidth=1), f"mean, {fit.rate:.4g} Hz"),
+        (ax.axhline(fit.rate, color=palette.INK, linewidth=1), f"mean, {fit.rate:.4g} Hz"),
         (band, "Poisson noise (± 2σ)"),
         (lines[0], f"± 2 × rate_uncertainty ({fit.rate_uncertainty:.1%})"),
     ]
     if (later := fit.later_part) and later.outside:
         edges = [0, later.split / size, fit.live_time / size]
-        parts = ax.stairs([later.earlier_rate, later.later_rate], edges, baseline=None, color=style.INK, ls=":", lw=2)
+        parts = ax.stairs([later.earlier_rate, later.later_rate], edges, baseline=None, color=palette.INK, ls=":", lw=2)
         entries.append((parts, "earlier and later part, which disagree"))
     reach = max(noise, spread)
     low, high = min(rates.min(), fit.rate - reach), max(rates.max(), fit.rate + reach)
@@ -74,13 +75,13 @@ def _draw_gaps(fit: Fit, ax: Axes) -> None:
     counts, logs = np.histogram(np.log10(gaps), int((high - low) * _BINS_PER_DECADE), (low, high))
     edges = 10.0**logs
     expected = -len(gaps) * np.diff(np.exp(-edges))
-    bars = ax.stairs(counts, edges / fit.rate, fill=True, color=style.SKY)
-    curve = ax.plot(np.sqrt(edges[1:] * edges[:-1]) / fit.rate, expected, color=style.INK, linewidth=1.2)[0]
+    bars = ax.stairs(counts, edges / fit.rate, fill=True, color=palette.SKY)
+    curve = ax.plot(np.sqrt(edges[1:] * edges[:-1]) / fit.rate, expected, color=palette.INK, linewidth=1.2)[0]
     ax.set(xscale="log", yscale="log", ylim=(0.5, 2 * max(counts.max(), expected.max(), 1)))
     ax.set(xlabel="gap [s]", ylabel="gaps in each bin")
     style.title(ax, "The gaps between events")
     entries: list[tuple[Artist, str]] = [(bars, "measured"), (curve, "exponential")]
     if (tick := fit._log.tick) and (below := int(np.searchsorted(edges[:-1], tick * fit.rate))):
-        drawn = ax.stairs(counts[:below], edges[: below + 1] / fit.rate, fill=True, color=style.GREY)
+        drawn = ax.stairs(counts[:below], edges[: below + 1] / fit.rate, fill=True, color=palette.GREY)
         entries.append((drawn, f"random, within the {format_time(tick)} tick"))
     style.legend_below(ax, entries, columns=2)

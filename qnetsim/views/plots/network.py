@@ -19,6 +19,7 @@ from qnetsim.planning.result import Plan
 from qnetsim.planning.totals import Loads, plan_loads
 from qnetsim.records.run import Run, record_of
 from qnetsim.scenario.network import Network
+from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.tables.cells import percent
 
@@ -41,16 +42,16 @@ def plot_network(plan: Plan | Run, *, ax: Axes | None = None) -> Axes:
     ax, places = style.axes_or_new(ax, (8, 7)), _places(network)
     loads, routes, heading = _use(plan)
     ends = {node for route in routes.values() for node in (route[0], route[-1])}
-    ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=style.GREY))
+    ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=palette.GREY))
     east, north = np.transpose(list(places.values()))
     ax.scatter(east, north, s=12, color="#999999", zorder=2)
-    entries: list[tuple[Artist, str]] = [(Line2D([], [], color=style.GREY), "unused link")]
+    entries: list[tuple[Artist, str]] = [(Line2D([], [], color=palette.GREY), "unused link")]
     if loads.nodes:
         _draw_loads(ax, loads, places, ends)
-        entries.append((Line2D([], [], linestyle="none", marker="o", color=style.INK, fillstyle="none"), "end node"))
+        entries.append((Line2D([], [], linestyle="none", marker="o", color=palette.INK, fillstyle="none"), "end node"))
         busiest = plan.totals["busiest_node"]
         heading += f". Busiest node: {style.short(busiest, _LONGEST_NAME)}, {percent(loads.nodes[busiest], 0)}"
-    entries += _draw_routes(ax, routes, places) if len(routes) <= len(style.SERIES) else []
+    entries += _draw_routes(ax, routes, places) if len(routes) <= len(palette.SERIES) else []
     _draw_names(ax, places, loads, ends)
     ax.set(xlim=(-_MARGIN, east.max() + _MARGIN), ylim=(-_MARGIN, north.max() + _MARGIN), aspect="equal", anchor="C")
     ax.set_axis_off()
@@ -103,7 +104,7 @@ def _draw_loads(ax: Axes, loads: Loads, places: Places, ends: set[str]) -> None:
         north,
         c=nodes,
         s=[130 if node in ends else 55 for node in loads.nodes],
-        edgecolors=[style.INK if node in ends else "white" for node in loads.nodes],
+        edgecolors=[palette.INK if node in ends else "white" for node in loads.nodes],
         zorder=3,
         label="nodes",
         **scale,
@@ -115,7 +116,7 @@ def _draw_routes(ax: Axes, routes: Routes, places: Places) -> list[tuple[Artist,
     """Routes that share a link lie side by side."""
     drawn: Counter[tuple[str, ...]] = Counter()
     entries: list[tuple[Artist, str]] = []
-    for (name, route), colour in zip(routes.items(), style.SERIES, strict=False):
+    for (name, route), colour in zip(routes.items(), palette.SERIES, strict=False):
         hops = []
         for link in (tuple(sorted(ends)) for ends in pairwise(route)):
             first, second = (places[node] for node in link)

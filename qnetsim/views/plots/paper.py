@@ -16,6 +16,7 @@ from qnetsim.planning.result import Plan
 from qnetsim.records.run import Run
 from qnetsim.studies.simulate import simulate
 from qnetsim.studies.what_if import on_its_own, papers_plan
+from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.plots.painter import Painter
 from qnetsim.views.tables.cells import duration
@@ -93,7 +94,7 @@ def _magnify(ax: Axes, pgas: pd.DataFrame, start: float, overlap: float, busy: f
     for axes in (ax, close):
         edges = [start, start + overlap]
         axes.fill_between(
-            edges, lane - 0.3, lane + _NODES + 0.2, color=style.VERMILION, alpha=0.45, linewidth=0, zorder=3
+            edges, lane - 0.3, lane + _NODES + 0.2, color=palette.VERMILION, alpha=0.45, linewidth=0, zorder=3
         )
     close.set(xticks=[], yticks=[])
     close.set_title(
@@ -104,7 +105,7 @@ def _magnify(ax: Axes, pgas: pd.DataFrame, start: float, overlap: float, busy: f
 
 def _measure(ax: Axes, start: float, end: float, level: float, label: str, *, below: bool = False) -> None:
     if end > start:
-        ax.plot([start, end], [level, level], marker="|", color=style.INK, linewidth=0.8)
+        ax.plot([start, end], [level, level], marker="|", color=palette.INK, linewidth=0.8)
         place = {"xytext": (0, -4 if below else 4), "va": "top" if below else "bottom"}
         ax.annotate(label, ((start + end) / 2, level), textcoords="offset points", ha="center", fontsize=9, **place)  # type: ignore[arg-type]
 
@@ -117,14 +118,14 @@ def plot_packet_times(laws: Sequence[Law], *, ax: Axes | None = None) -> Axes:
     chances, middles = np.linspace(0.02, 0.98, 49), (np.arange(2000) + 0.5) / 2000
     entries: list[tuple[Artist, str]] = []
     for index, law in enumerate(laws):
-        colour = style.SERIES[index % len(style.SERIES)]
+        colour = palette.SERIES[index % len(palette.SERIES)]
         times = law.rough_time(-np.log1p(-np.outer(chances, middles))) / law.window
         mean, spread = times.mean(axis=1), times.std(axis=1)
         ax.fill_between(chances, mean - spread, mean + spread, color=colour, alpha=0.18, linewidth=0)
         entries.append((ax.plot(chances, mean, color=colour)[0], f"s = {law.links} (z = {law.z_score:.1f})"))
         ax.plot(chances, [law.quantile(chance) / law.window for chance in chances], color=colour, linestyle="--")
-    entries.append((Line2D([], [], color=style.INK), "mean packet time ± 1 s.d."))
-    entries.append((Line2D([], [], color=style.INK, linestyle="--"), "PGA duration E"))
+    entries.append((Line2D([], [], color=palette.INK), "mean packet time ± 1 s.d."))
+    entries.append((Line2D([], [], color=palette.INK, linestyle="--"), "PGA duration E"))
     bottom, top = ax.dataLim.intervaly
     ax.set(
         xlabel="packet probability p",
@@ -147,7 +148,7 @@ def plot_violation_surface(table: ViolationGrid, *, ax: Axes | None = None) -> A
     rows = np.linspace(0.88 * len(table.values), 0.12 * len(table.values), 9).astype(int)
     for level, row in zip(contours.levels, rows, strict=True):
         place = float(np.interp(level, table.values[row], table.ingresses)), table.probabilities[row]
-        outline = [patheffects.withStroke(linewidth=2, foreground=style.INK)]
+        outline = [patheffects.withStroke(linewidth=2, foreground=palette.INK)]
         ax.text(*place, f"{level:.1f}", color="white", fontsize=8, ha="center", va="center", path_effects=outline)
     ax.figure.colorbar(mesh, ax=ax, label="violation probability")
     ax.set(xlabel="ingress α [share of the PGA]", ylabel="packet probability p")

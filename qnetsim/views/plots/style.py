@@ -16,16 +16,6 @@ from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.files import check_file, whole_file
 from qnetsim.version import GENERATOR
-from qnetsim.views.layout.palette import BLUE as BLUE
-from qnetsim.views.layout.palette import GREEN as GREEN
-from qnetsim.views.layout.palette import GREY as GREY
-from qnetsim.views.layout.palette import INK as INK
-from qnetsim.views.layout.palette import ORANGE as ORANGE
-from qnetsim.views.layout.palette import PURPLE as PURPLE
-from qnetsim.views.layout.palette import SERIES as SERIES
-from qnetsim.views.layout.palette import SKY as SKY
-from qnetsim.views.layout.palette import VERMILION as VERMILION
-from qnetsim.views.layout.palette import time_unit as time_unit
 
 # Without this, matplotlib reads a name with two dollar signs as a formula.
 LITERAL: dict[str, Any] = {"parse_math": False}

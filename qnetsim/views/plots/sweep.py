@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from qnetsim.errors import InputError, suggest, visible
 from qnetsim.records.sweep_folder import TOTALS
+from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.quantities import quantity, value_words
 
@@ -91,7 +92,7 @@ def _lines(ax: Axes, table: pd.DataFrame, metric: str, key: str, series: list[st
     ends = next(([low, low[:-3] + "high"] for low in (f"{metric}_ci_low", f"{metric}_low") if low in table), None)
     for index, (values, rows) in enumerate(groups[:12]):
         rows = rows.sort_values(key) if numeric else rows
-        colour, marker = style.SERIES[index % len(style.SERIES)], _MARKERS[index % len(_MARKERS)]
+        colour, marker = palette.SERIES[index % len(palette.SERIES)], _MARKERS[index % len(_MARKERS)]
         across, dashes = (rows[key], _DASHES[index % len(_DASHES)]) if numeric else (rows[key].map(places), "")
         line = ax.plot(across, rows[metric].astype(float), marker + dashes, color=colour, markersize=4)[0]
         if ends:
@@ -114,7 +115,7 @@ def _lines(ax: Axes, table: pd.DataFrame, metric: str, key: str, series: list[st
     if pd.api.types.is_integer_dtype(table[key]) and ax.get_xscale() == "linear":
         ax.locator_params(axis="x", integer=True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.grid(axis="y", color=style.GREY, linewidth=0.4)
+    ax.grid(axis="y", color=palette.GREY, linewidth=0.4)
     if series:
         style.legend_below(ax, entries, columns=2)
     notes = [f"the first 12 of {len(groups)} series"] * (len(groups) > 12)
