@@ -135,6 +135,8 @@ def test_solve_finds_the_longest_cutoff_that_meets_a_fidelity():
     links = [{"nodes": ["a", "r"]}, {"nodes": ["r", "b"]}]
     session = {"name": "s", "nodes": ["a", "b"], "links": 1, "min_separation": 0, "instances": 9, "service_error": 0.1}
     scenario = qn.Scenario(sessions=[session], network={"link_rate": 10, "memory_lifetime": 1, "link": links})
-    cutoff = qn.solve(scenario.replace(schedule={"scheduler": "live"}), "cutoff", 0.001, 1, metric="fidelity", at_least=0.95).value
+    cutoff = qn.solve(
+        scenario.replace(schedule={"scheduler": "live"}), "cutoff", 0.001, 1, metric="fidelity", at_least=0.95
+    ).value
     kept = 10 / 11 * np.expm1(-11 * cutoff) / np.expm1(-10 * cutoff)
     assert 0.25 + 0.75 * (0.74 / 0.75) ** 2 * kept == pytest.approx(0.95, abs=3e-5)
