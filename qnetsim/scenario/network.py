@@ -103,7 +103,7 @@ class Network(Table, init=False):
         return frozenset(frozenset(link.nodes) for link in self.links)
 
     def capacity_of(self, node: str) -> int:
-        """The PGAs that a node can take part in at once."""
+        """A node's number of ports."""
         return self._capacities.get(self.names.find(node), self.capacity)
 
     @cached_property

@@ -28,7 +28,7 @@ def fit(
         str | None, text(metavar="TIME", help="How long each row counted; by default until the next.")
     ] = None,
     where: Annotated[list[str] | None, text(metavar="COLUMN=VALUE", help="Only these rows; may be repeated.")] = None,
-    gaps: Annotated[bool, typer.Option("--gaps", help="The time column holds how long each link took.")] = False,
+    gaps: Annotated[bool, typer.Option("--gaps", help="Read the times as durations, one for each link.")] = False,
     plot: Annotated[Path | None, text(metavar="FILE", help="Draw the rate and the gaps (.png, .svg or .pdf).")] = None,
     csv: Csv = None,
     force: Force = False,

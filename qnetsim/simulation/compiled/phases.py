@@ -1,7 +1,7 @@
 """Building a fallback: phases that give every session its packets by its expiry. It is compiled, as it is done often.
 
-Each phase goes through the unfinished sessions by expiry, and takes those that fit. Its quotas are what their paces
-give until the first is done, and its length is what its slowest member needs by Chernoff's bound.
+The most urgent sessions that suit each other make a phase. Its quotas are what their paces give until the first is
+done, and its length is what its slowest member needs by Chernoff's bound.
 """
 
 import math

@@ -1,6 +1,6 @@
 """A promise around any scheduler: let it serve as it likes, but always hold a fallback that meets every expiry.
 
-1. A demand is admitted if a fallback with it exists from now.
+1. A demand gets in when a fallback that includes it could still start.
 2. Until the fallback's latest start, the scheduler acts.
 3. Then a new fallback is built from the packets made. If that one can wait, the scheduler goes on.
 4. Otherwise the one that is held runs, phase by phase, and now and then step 3 is tried again.

@@ -1,4 +1,4 @@
-"""The first screen of a plan or a run: who is admitted, when each is done, and how surely.
+"""The first screen of a plan or a run: admissions, ends, and the risk of falling short.
 
 A run is given by its ``summary``. Where each trial admits its own demands, the answer comes from that alone.
 """
