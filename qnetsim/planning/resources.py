@@ -26,6 +26,11 @@ def resources_of(
     return unshared_of(ends, route, ports or ()).union(port_name(*port) for port in (ports or {}).items())
 
 
+def links_of(route: Sequence[str] | None) -> list[tuple[str, ...]]:
+    """Each link by its sorted nodes, which is the same in either direction."""
+    return [tuple(sorted(ends)) for ends in pairwise(route or ())]
+
+
 def port_name(node: str, port: int) -> str:
     return f"{node}\tport {port}"
 
@@ -37,7 +42,7 @@ def unshared_of(ends: tuple[str, str], route: Sequence[str] | None, ported: Coll
     """
     if not route:
         return frozenset((ONE_LINK, *ends))
-    links = ("\n".join(sorted(link)) for link in pairwise(route) if link[0] in ported and link[1] in ported)
+    links = ("\n".join(link) for link in links_of(route) if link[0] in ported and link[1] in ported)
     return frozenset((*ends, *links, *(node for node in route if node not in ported)))
 
 

@@ -3,14 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import pairwise
 from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qnetsim.analytic.numerics import Floats
-from qnetsim.planning.resources import capacities_of, shares_held, users
+from qnetsim.planning.resources import capacities_of, links_of, shares_held, users
 from qnetsim.planning.session_plan import Refusal, SessionPlan
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.network import Network
@@ -120,8 +119,8 @@ def shares_of(span: float, busy: dict[str, Floats], routes: Sequence[Path | None
     """``held`` has each session's mean seconds on its route. The last LOCC may outlast the span."""
     links: dict[tuple[str, ...], float] = defaultdict(float)
     for route, seconds in zip(routes, held.tolist(), strict=True):
-        for ends in pairwise(route if route and seconds else ()):
-            links[tuple(sorted(ends))] += seconds / span
+        for link in links_of(route) if seconds else ():
+            links[link] += seconds / span
     return Loads({node: min(float(seconds.mean()) / span, 1.0) for node, seconds in busy.items()}, dict(links))
 
 

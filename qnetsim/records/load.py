@@ -14,7 +14,6 @@ from pydantic import TypeAdapter, ValidationError
 from qnetsim.errors import InputError, QnetsimWarning
 from qnetsim.planning.result import Plan, plan_from_dict
 from qnetsim.planning.session_plan import Baseline, Refusal, SessionPlan
-from qnetsim.planning.totals import baseline_in_time
 from qnetsim.records.files import AnyPath, read_json, reading
 from qnetsim.records.logs import log_file
 from qnetsim.records.parquet import TRIAL_SCHEMA, open_parquet
@@ -72,10 +71,8 @@ def load_run(
             raise ValueError(f"it holds {file.metadata.num_rows:,} of the run's {event_rows} events")
     stored = Stored(events := folder.resolve() / "events.parquet", identity(events), event_rows, stored_totals)
     record = Record(plan, trials, measured, settings, policy, as_scheduler(scheduler), stored)
-    misled = any(session.expiry for session in scenario.sessions) and not (
-        all(outcome.admitted for outcome in plan.sessions) and all(map(baseline_in_time, plan.admitted))
-    )
-    if misled and "late_share" not in stored_totals.get("baseline_totals", TOTALS):
+    from_0_2 = "late_share" not in stored_totals.get("baseline_totals", TOTALS)
+    if from_0_2 and any(session.expiry for session in scenario.sessions) and plan.totals["baseline_last_end"] is None:
         message = f"{folder}: version 0.2 stored baseline_totals that ignore the expiries; run it again for Arqon's own"
         warnings.warn(message, QnetsimWarning, stacklevel=2)
     return Run(record)

@@ -25,7 +25,7 @@ from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
 from qnetsim.scenario.workload import Workload
-from qnetsim.simulation.job import Job, Turns
+from qnetsim.simulation.job import Job
 
 # Each has an interval. The totals also name the ``busiest_node``.
 TOTALS = (
@@ -86,7 +86,7 @@ class Measured:
         self._stops = np.array([spec.start for spec in job.sessions]) + self._column("session_time")
         self._last = (self._stops * self._column("admitted")).max(axis=1, initial=0.0)
         # A timetable's reservations outlast its sessions.
-        reserved = (_last_reserved(spec.start, spec.turns) for spec in job.sessions if spec.turns)
+        reserved = (spec.turns.end(spec.start) for spec in job.sessions if spec.turns)
         self._span = (np.maximum(self._last, max(reserved, default=0.0)) - self._first) * self._served
 
     def _column(self, key: str) -> Samples:
@@ -148,7 +148,7 @@ class Measured:
         for column, spec in enumerate(specs):
             if turns := spec.turns:
                 ending[:, column] = reserved_at_ends(turns.duration, turns.cycle, turns.pgas, spec.session)
-                stays[column] = spec.start, _last_reserved(spec.start, turns)
+                stays[column] = spec.start, turns.end(spec.start)
         busy = node_seconds(
             [spec.planned.route or spec.nodes for spec in specs], stays, held, ending, self._scenario.network
         )
@@ -196,10 +196,6 @@ class Measured:
             return float(low * simulated / ratio.bottom[0]), float(high * simulated / ratio.bottom[0])
         found = None if ratio.steady else ratio_interval(ratio.top, ratio.bottom, independent=ratio.independent)
         return found and (max(found[0], 0.0), min(found[1], 1.0) if key in _SHARES_OF_TIME else found[1])
-
-
-def _last_reserved(start: float, turns: Turns) -> float:
-    return start + (turns.pgas - 1) * turns.cycle + turns.duration
 
 
 def _mean(times: Samples) -> Ratio:

@@ -1,7 +1,7 @@
 """An application session: its hardware, its demand and its pins."""
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainValidator
 
@@ -80,10 +80,6 @@ class Session(Table, init=False):
     attempt_probability: Annotated[float, PlainValidator(fields.between(1e-12, 1))] | None = None
     link_log: Annotated[LinkLog, PlainValidator(_link_log)] | None = None
     actual_min_separation: Annotated[float | tuple[float, float], PlainValidator(_locc_times)] | None = None
-
-    if TYPE_CHECKING:  # any key also takes text, which a signature made from the fields would forbid
-
-        def __init__(self, /, **data: Any) -> None: ...
 
     @classmethod
     def _tidy(cls, data: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:

@@ -34,6 +34,10 @@ class Turns(NamedTuple):
     duration: float
     pgas: int
 
+    def end(self, start: float) -> float:
+        """When the last PGA ends, if the first begins at ``start``."""
+        return start + (self.pgas - 1) * self.cycle + self.duration
+
 
 class SessionSpec(NamedTuple):
     """One session to simulate. Times are seconds from the start of the trial."""

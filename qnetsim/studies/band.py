@@ -101,7 +101,8 @@ def _stopped(spec: SessionSpec, time: float) -> tuple[SessionSpec, float]:
     if not (turns := spec.turns):
         return spec._replace(deadline=min(spec.deadline, time)), time
     pgas = min(ceil((time - spec.start) / turns.cycle), turns.pgas)
-    return spec._replace(turns=turns._replace(pgas=pgas)), spec.start + (pgas - 1) * turns.cycle + turns.duration
+    turns = turns._replace(pgas=pgas)
+    return spec._replace(turns=turns), turns.end(spec.start)
 
 
 def replayed_counts(job: Job, needed: Sequence[int], checks: Any, trials: int) -> tuple[Any, Any]:

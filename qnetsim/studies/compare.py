@@ -107,7 +107,6 @@ def _difference(ours: Ratio, theirs: Ratio, paired: bool) -> tuple[float | None,
     if paired:  # the trials that both ran
         variance -= 2 * np.cov(shares[0][:fewest], shares[1][:fewest])[0, 1] / max(map(len, shares))
     reach = float(special.stdtrit(independent - 1, 0.975)) * math.sqrt(max(variance, 0.0) * fewest / independent)
-    return difference, [
-        difference - reach,
-        difference + reach,
-    ] if reach > 1e-6 * noise else None  # no spread is no certainty
+    if reach <= 1e-6 * noise:  # trials that all differ alike do not make the difference certain
+        return difference, None
+    return difference, [difference - reach, difference + reach]

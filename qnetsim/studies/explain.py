@@ -74,7 +74,8 @@ def rivals(outcomes: Outcomes, trial: int, column: int) -> list[int]:
     meanwhile = (outcomes["start_time"][trial] < stops[column]) & (stops > specs[column].session.arrival)
     spec, others = specs[column], [int(other) for other in np.flatnonzero(meanwhile) if other != column]
     if not spec.any_port:
-        return [other for other in others if meet(spec.resources, specs[other].resources)]
+        route = spec.resources
+        return [other for other in others if meet(route, specs[other].resources)]
     # Ports are then in the way only where the others could have taken them all.
     passing = users([specs[other].capacities for other in others])
     full = [node for node, ports in spec.capacities.items() if len(passing.get(node, ())) >= ports]

@@ -51,8 +51,8 @@ def read_dates(text: pa.ChunkedArray, name: str, how: Options, notes: list[str])
     is_new = np.diff(np.maximum.accumulate(coded.indices.to_numpy()), prepend=np.int32(-1)) > 0
     starts, dated = _read_minutes(coded.dictionary, text.filter(is_new), how.dates)
     times, fractions = (starts - starts[0] - seconds[0][0] // 1)[coded.indices], np.concatenate(seconds)
-    times += np.modf(fractions, out=(fractions, np.empty_like(fractions)))[1]
-    times += fractions
+    times += (whole := np.floor(fractions))
+    times += np.subtract(fractions, whole, out=whole)
     return times if dated else _past_the_dial(times, _DAY, notes)
 
 

@@ -4,7 +4,7 @@ A trial's outcome depends only on the seed and its number, and tallies are whole
 however the trials are shared out.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -47,14 +47,17 @@ def count(job: Job, trials: range, *, workers: int, cluster: Any, progress: bool
             for block in blocks:
                 total += tally(job, run_fast(job, len(block), workers, advance, first=block.start))
             return total
-        for block, found in on_cluster(partial(_count_block, _portable(job)), blocks, cluster):
-            total += found
-            advance(len(block) * job.steps)
+        with closing(on_cluster(partial(_count_block, _portable(job)), blocks, cluster)) as results:
+            for block, found in results:
+                total += found
+                advance(len(block) * job.steps)
     return total
 
 
-def on_cluster(work: Callable[[range], Any], blocks: Iterable[range], cluster: Any) -> Iterator[tuple[range, Any]]:
-    """Each block of trials with its result, as they finish."""
+def on_cluster(
+    work: Callable[[range], Any], blocks: Iterable[range], cluster: Any
+) -> Generator[tuple[range, Any], None, None]:
+    """Each block of trials with its result, as they finish. Close the generator to stop early."""
     with closing(spread(work, blocks, workers=1, cluster=cluster)) as results:
         for block, found in results:
             if isinstance(found, Killed):

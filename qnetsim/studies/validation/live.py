@@ -1,5 +1,6 @@
 """Checks of a scheduler that admits during the trial. It predicts nothing but that few admitted demands are late."""
 
+from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -68,8 +69,9 @@ def _on_cluster(job: Job, trials: int, cluster: Any) -> Records:
     limits.TRIAL_ROWS.check(trials * len(job.sessions))
     outcomes, size = np.zeros((trials, len(job.sessions)), OUTCOME), -(-trials // _TASKS)
     blocks = [range(trials)[first : first + size] for first in range(0, trials, size)]
-    for block, found in on_cluster(partial(_block, Parcel(job, job.scheduler)), blocks, cluster):
-        outcomes[block.start : block.stop] = found
+    with closing(on_cluster(partial(_block, Parcel(job, job.scheduler)), blocks, cluster)) as results:
+        for block, found in results:
+            outcomes[block.start : block.stop] = found
     return outcomes
 
 

@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
+from qnetsim.planning.resources import links_of
 from qnetsim.simulation.job import SessionSpec
 from qnetsim.views.plots import style
 
@@ -27,7 +27,7 @@ def link_lanes(specs: Sequence[SessionSpec]) -> list[LinkLane]:
     """A lane for the links that carry the same sessions. Without a network there is one nameless link."""
     users = defaultdict(list)
     for spec in specs:
-        for link in [tuple(sorted(ends)) for ends in pairwise(spec.planned.route or ())] or [()]:
+        for link in links_of(spec.planned.route) or [()]:
             users[link].append(spec.name)
     alike = defaultdict(list)
     for link, names in users.items():

@@ -3,7 +3,6 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 
 from qnetsim.errors import InputError
+from qnetsim.planning.resources import links_of
 from qnetsim.planning.result import Plan
 from qnetsim.planning.totals import Loads, plan_loads
 from qnetsim.records.run import Run, record_of
@@ -120,7 +120,7 @@ def _draw_routes(ax: Axes, routes: Routes, places: Places) -> list[tuple[Artist,
     entries: list[tuple[Artist, str]] = []
     for (name, route), colour in zip(routes.items(), palette.SERIES, strict=False):
         hops = []
-        for link in (tuple(sorted(ends)) for ends in pairwise(route)):
+        for link in links_of(route):
             first, second = (places[node] for node in link)
             normal = (second - first)[::-1] * [-1, 1] / max(float(np.linalg.norm(second - first)), 1e-9)
             shift = normal * 0.008 * (drawn[link] // 2 + 1.1) * (-1) ** drawn[link]
