@@ -467,3 +467,8 @@ def test_bins_without_a_wanted_row_and_a_unit_against_the_header_are_queried():
     assert LinkLog(file=table, count="n", exposure=10, where="outcome=no").events.notes == ()
     assert "seems to be in ms" in LinkLog(file={"time_ms": [1, 5, 7, 12]}, unit="s").events.notes[0]
     assert LinkLog(file={"time_ms": [1, 5, 7, 12]}, unit="1000 us").events.notes == ()
+
+
+def test_short_runs_on_a_restarted_clock_are_told_from_rows_in_no_order():
+    runs = np.random.default_rng(1).exponential(1, (40, 7)).cumsum(axis=1)  # one step in seven goes back
+    assert "the rate is far too high" in LinkLog(file=runs.ravel()).events.notes[0]

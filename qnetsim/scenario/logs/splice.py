@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnetsim.errors import InputError
-from qnetsim.scenario.logs.cells import NO_CHANCE, STRAY_SHARE
+from qnetsim.scenario.logs.cells import NO_CHANCE
 from qnetsim.scenario.logs.events import EventLog, Mask, Runs, Times
 from qnetsim.scenario.logs.options import Options
 from qnetsim.scenario.logs.repeats import exported_twice, settle_repeats
 from qnetsim.scenario.units import format_time
 
-# Sorting has merged separate runs if it shortens the typical gap by this factor.
-_MERGED = 1.2
+_STRAY_SHARE = 0.2  # a file is in order but for a few places if at most this share of its steps go back
+_MERGED = 1.2  # sorting has merged separate runs if it shortens the typical gap by this factor
 # Typical gaps are judged from about this many.
 _SAMPLE = 100_000
 # A gap is queried when a link at half the typical rate would leave one so long once in this many logs.
@@ -119,7 +119,7 @@ def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[T
         times, runs = times[order], runs[order]
         within = runs[1:] == runs[:-1]
     gaps = np.diff(times)
-    if back > STRAY_SHARE * len(gaps):
+    if back > _STRAY_SHARE * len(gaps):
         notes.append("The rows were not in order of time, and were sorted. If they are durations, give gaps (--gaps).")
     elif back and filed > _MERGED * _typical(gaps[within]):
         notes.append(
