@@ -15,7 +15,7 @@ from qnetsim.planning.timetable.reservations import reservations
 from qnetsim.planning.totals import plan_totals
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.units import format_time
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,18 +82,11 @@ class Plan(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim plan --json`` prints."""
-        return {
-            "format": FORMAT,
-            "version": __version__,
-            "name": self.scenario.name,
-            "strategy": self.scenario.schedule.strategy,
-            "policy": self.scenario.schedule.policy,
-            "scheduler": self.scenario.schedule.scheduler,
-            "objective": self.scenario.schedule.objective,
-            "totals": self.totals,
-            "sessions": [session.to_dict() for session in self.sessions],
-            "warnings": list(self.warnings),
+        schedule = {
+            key: getattr(self.scenario.schedule, key) for key in ("strategy", "policy", "scheduler", "objective")
         }
+        figures = {"totals": self.totals, "sessions": [session.to_dict() for session in self.sessions]}
+        return stamped(name=self.scenario.name, **schedule, **figures, warnings=list(self.warnings))
 
 
 def plan_from_dict(data: Mapping[str, Any], scenario: Scenario) -> Plan:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from qnetsim.errors import QnetsimError
+from qnetsim.records.exports import plain_rows
 from qnetsim.records.trace import Selection, Trace
 
 
@@ -20,7 +21,7 @@ def checked_sessions(trials: pd.DataFrame, trace: Trace) -> list[dict[str, Any]]
     """Each session's outcome and event counts in a trial, checked against each other."""
     rows = trials[(trials.trial == trace.trial) & (trials.schedule == "planned")]
     rows = rows.drop(columns=["schedule", "trial"]).rename(columns={"session": "name"})
-    sessions = rows.astype(object).where(rows.notna(), None).to_dict("records")
+    sessions = plain_rows(rows)
     last_events = trace.events(Selection(events=("session_complete", "session_short", "session_refused")))
     ends = dict(zip(last_events.session, last_events.time, strict=True))
     for row, spec in zip(sessions, trace.job.sessions, strict=True):

@@ -4,17 +4,17 @@ import csv
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
 from qnetsim import limits
-from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.planning.timetable.reservations import reservations
 from qnetsim.progress import progress_bar
-from qnetsim.records.files import TIMETABLE_HEADER, check_file, whole_file
+from qnetsim.records.files import TIMETABLE_HEADER, whole_file
 from qnetsim.records.parquet import table_writer
 from qnetsim.version import GENERATOR
 
@@ -53,19 +53,12 @@ def write_csv(frame: pd.DataFrame, path: Path, *, force: bool) -> None:
         scratch.write_text(csv_text(frame), encoding="utf-8", newline="")
 
 
-def check_timetable_file(path: Path, *, force: bool) -> None:
-    if path.suffix.lower() not in (".csv", ".parquet"):
-        raise InputError(f"{path}: a timetable's name must end in .csv or .parquet")
-    check_file(path, force=force)
-
-
 def write_timetable(plan: Plan, path: Path, *, force: bool) -> None:
     """Stream every reserved PGA to CSV or Parquet. A controller reads it, so names are exactly the scenario's."""
-    check_timetable_file(path, force=force)
     batches = reservations(plan.admitted, plan.scenario.schedule, limits.TIMETABLE_ROWS)
     names = pa.array([planned.name for planned in plan.admitted], pa.string())
     rows = sum(planned.pgas or 0 for planned in plan.admitted)
-    with whole_file(path, force=force) as scratch, progress_bar("Writing", rows, show=True) as advance:
+    with whole_file(path, "timetable", force=force) as scratch, progress_bar("Writing", rows, show=True) as advance:
 
         def tables() -> Iterable[pa.Table]:
             for batch in batches:
@@ -81,3 +74,8 @@ def write_timetable(plan: Plan, path: Path, *, force: bool) -> None:
                 file.write(TIMETABLE_HEADER)
                 for table in tables():
                     pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=False))
+
+
+def plain_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """A table's rows as strict JSON values."""
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from qnetsim.errors import InputError, QnetsimError
-from qnetsim.version import FORMAT, GENERATOR, MARK, __version__
+from qnetsim.version import FORMAT, GENERATOR, MARK, __version__, stamped
 
 PARTIAL = ".qnetsim-partial-"
+_ENDINGS = {"plot": ".png .svg .pdf", "timetable": ".csv .parquet", "report": ".html .htm"}
 TIMETABLE_HEADER = b"session,pga,start_ns,end_ns\n"  # such a file has no room for the mark
 
 AnyPath = str | os.PathLike[str]
@@ -24,8 +25,8 @@ class DamagedFile(InputError):
 
 
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
-    stamped = {"format": FORMAT, "version": __version__, "generator": GENERATOR, **data}
-    path.write_text(json.dumps(stamped, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+    text = json.dumps(stamped(generator=GENERATOR) | dict(data), indent=1, allow_nan=False)
+    path.write_text(text + "\n", encoding="utf-8")
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -83,8 +84,10 @@ def is_ours(path: Path) -> bool:
     return MARK.encode() in head + tail or not head or (head[:4] == b"PAR1" and tail[-4:] != b"PAR1")
 
 
-def check_file(path: Path, *, force: bool) -> None:
-    """Refuse to replace a file without ``force``, and one of the user's own in any case."""
+def check_file(path: Path, kind: str = "", *, force: bool) -> None:
+    """Refuse a name that does not suit its ``kind``, to replace a file without ``force``, and a user's own file."""
+    if (endings := _ENDINGS.get(kind, "").split()) and path.suffix.lower() not in endings:
+        raise InputError(f"{path}: a {kind}'s name must end in {', '.join(endings[:-1])} or {endings[-1]}")
     with writing(path):
         if not os.path.lexists(path) or (path.is_file() and not path.stat().st_size):
             return
@@ -112,9 +115,9 @@ def check_folder(folder: Path, names: Collection[str], *, force: bool) -> None:
 
 
 @contextmanager
-def whole_file(path: Path, *, force: bool) -> Iterator[Path]:
+def whole_file(path: Path, kind: str = "", *, force: bool) -> Iterator[Path]:
     """Yield a scratch path that becomes ``path`` if the block succeeds."""
-    check_file(path, force=force)
+    check_file(path, kind, force=force)
     scratch = _scratch_name(path.parent)
     with writing(path):
         try:

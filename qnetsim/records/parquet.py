@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from qnetsim.records.files import check_format, reading
 from qnetsim.simulation.events import EVENTS
 from qnetsim.simulation.job import Job
-from qnetsim.version import FORMAT, GENERATOR, __version__
+from qnetsim.version import FORMAT, GENERATOR, stamped
 
 TRIAL_SCHEMA = pa.schema(
     {
@@ -47,7 +47,7 @@ _GROUP_ROWS = 65_536
 @contextmanager
 def table_writer(path: Path, schema: pa.Schema, metadata: dict[str, object]) -> Iterator[pq.ParquetWriter]:
     repetitive = [field.name for field in schema if field.type != pa.float64()]
-    stamp = {"format": FORMAT, "version": __version__, **metadata, "generator": GENERATOR}
+    stamp = stamped(**metadata, generator=GENERATOR)
     with path.open("wb") as file:
         writer = pq.ParquetWriter(file, schema, use_dictionary=repetitive, store_schema=False, write_page_checksum=True)
         try:

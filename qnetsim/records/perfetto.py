@@ -23,7 +23,8 @@ _AFTER_GRANT = ("pga_start", "pga_skip", "pga_cut")
 _OUTCOMES = {"packet": "PGA with packet", "pga_cut": "PGA cut short"}
 
 
-def write_perfetto(trace: Trace, selection: Selection, path: Path, *, force: bool) -> None:
+def write_perfetto(part: tuple[Trace, Selection], path: Path, *, force: bool) -> None:
+    trace, selection = part
     with whole_file(path, force=force) as scratch, scratch.open("w", encoding="utf-8") as file:
         header = {"otherData": {"generator": GENERATOR, "trial": trace.trial}, "displayTimeUnit": "ms"}
         file.write(json.dumps(header)[:-1] + ', "traceEvents": [')

@@ -30,7 +30,7 @@ from qnetsim.scenario import fields
 from qnetsim.simulation.job import Job, make_job
 from qnetsim.simulation.model.policies import Policy
 from qnetsim.simulation.model.scheduler import Promising, Scheduler
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 
 class Stored(NamedTuple):
@@ -113,7 +113,7 @@ class Record:
     def summary(self) -> dict[str, Any]:
         figures = {"sessions": self.sessions, "totals": self.totals, "baseline_totals": self.baseline_totals}
         figures["kind_totals"] = self.kind_totals
-        return {"format": FORMAT, "version": __version__, **vars(self.settings), **figures}
+        return stamped(**vars(self.settings), **figures)
 
     @property
     def missing_code(self) -> str | None:

@@ -95,7 +95,7 @@ class Run(Displayed):
 
     def to_perfetto(self, path: AnyPath, trial: int | str = 0, *, force: bool = False) -> None:
         """Write a trial as Chrome trace-event JSON."""
-        write_perfetto(self._record.trace(trial), Selection(), Path(path), force=force)
+        write_perfetto((self._record.trace(trial), Selection()), Path(path), force=force)
 
     def save(self, folder: AnyPath, *, force: bool = False, progress: bool = True) -> Path:
         """Write the run folder, whole or not at all. ``force`` replaces an earlier run's files."""

@@ -131,11 +131,13 @@ class Exports:
     def _mark(self, path: Path) -> str:
         return hashlib.sha256(ascii(self._command).encode() + path.read_bytes()).hexdigest()
 
-    def wrote(self, path: Path) -> bool:
-        try:
-            return self._mark(path) in files.read_json(self._list)["marks"]
-        except (OSError, KeyError, TypeError, files.DamagedFile):
-            return False
+    def check(self, paths: Sequence[Path], *, force: bool) -> None:
+        for path in paths:
+            try:
+                ours = self._mark(path) in files.read_json(self._list)["marks"]
+            except (OSError, KeyError, TypeError, files.DamagedFile):
+                ours = False
+            files.check_file(path, force=force or ours)
 
     def keep(self, paths: Sequence[Path]) -> None:
         if paths:

@@ -111,15 +111,17 @@ class Trace:
     def events(self, selection: Selection) -> pd.DataFrame:
         return to_frame(self.batches(selection))
 
-    def head(self, selection: Selection, limit: int) -> tuple[pd.DataFrame, int]:
-        """The first ``limit`` events of a selection, and how many there are in all."""
-        limits.FRAME_ROWS.check(limit)
-        kept, total = [], 0
+    def head(self, selection: Selection, count: int) -> pd.DataFrame:
+        """The first events of a selection. It reads no further than it must."""
+        tables = []
         for table in self.batches(selection):
-            if total < limit:
-                kept.append(table.slice(0, limit - total))
-            total += len(table)
-        return to_frame(kept), total
+            tables.append(table.slice(0, count))
+            if (count := count - len(table)) <= 0:
+                break
+        return to_frame(tables)
+
+    def count(self, selection: Selection) -> int:
+        return sum(map(len, self.batches(selection)))
 
     @cached_property
     def counts(self) -> Counter[tuple[str, str]]:

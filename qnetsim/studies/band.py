@@ -134,3 +134,11 @@ def _edges(outcomes: Outcomes, column: int, trials: Any, times: Any, packets: An
     grid = np.unique(np.concatenate([edge[0] for edge in edges]))
     low, median, high = np.sort([np.interp(grid, *edge) for edge in edges], axis=0)
     return grid, low, median, high
+
+
+def why_no_band(story: Story) -> str:
+    if story.lacks_code:
+        return "the run was loaded without your scheduler or policy"
+    if story.outcomes.count <= LEAST_TRIALS:
+        return f"that takes {LEAST_TRIALS} other trials"
+    return "too few other trials can be rerun in seconds"

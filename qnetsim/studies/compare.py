@@ -19,7 +19,7 @@ from qnetsim.records.load import load_run
 from qnetsim.records.run import Run, record_of
 from qnetsim.records.totals import TOTALS, Ratio
 from qnetsim.scenario.settings import called, traits
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,7 +34,7 @@ class Comparison(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim compare --json`` prints."""
-        return {"format": FORMAT, "version": __version__, "runs": list(self.runs), "warnings": list(self.warnings)}
+        return stamped(runs=list(self.runs), warnings=list(self.warnings))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each run: ``last_finish``, ``last_finish_ci_low``, ``difference_last_finish`` and so on."""

@@ -9,7 +9,7 @@ from qnetsim.planning.planner import quiet_plan
 from qnetsim.scenario.file import example
 from qnetsim.scenario.settings import Simulation
 from qnetsim.studies.simulate import simulate
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 COLUMNS = ("ingress", "markov_speedup", "speedup", "service_time_reduction", "service_time_saved")
 _KEYS = ("name", "z_score", "pga_duration", "pgas", *COLUMNS, "speedup_ci", "service_probability", "uncapped_speedup")
@@ -48,7 +48,7 @@ class Reproduction:
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim reproduce --json`` prints."""
-        return {"format": FORMAT, "version": __version__, "seed": self.seed, "trials": self.trials, **self.rows}
+        return stamped(seed=self.seed, trials=self.trials, **self.rows)
 
 
 def paper_tables(settings: Simulation, workers: int | None, *, progress: bool) -> Reproduction:

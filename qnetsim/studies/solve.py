@@ -21,7 +21,7 @@ from qnetsim.studies.changes import apply, own_scheduler
 from qnetsim.studies.metrics import Metric, find_metric, kind_names, unit_of
 from qnetsim.studies.point import OF_ROUTE, Failure, Point, evaluate
 from qnetsim.studies.sweep import check_grid, with_settings
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 _SCAN = 7  # values across the range, which show whether the goal is met on one side only
 _FIGURES = 4  # each value tried is rounded to these, so the one that is printed is the one that was checked
@@ -56,7 +56,7 @@ class Solution:
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim solve --json`` prints."""
         data = {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(self).items()}
-        return {"format": FORMAT, "version": __version__, **data}
+        return stamped(**data)
 
 
 class _Reading(NamedTuple):

@@ -1,7 +1,6 @@
 """One trial of a run, with all that the views of it share. Each part is worked out when first asked for."""
 
 import math
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -17,23 +16,19 @@ _QUICK_EVENTS = 2e6  # SimPy replays so many in about ten seconds
 
 
 class Story:
-    """``names`` are the sessions of interest, by default all. ``keep`` is how many PGAs each history holds on to."""
+    """``names`` has the one ``session`` of interest, or else all. Each history holds on to ``keep`` PGAs."""
 
-    def __init__(self, run: Run, trial: object, names: Sequence[str] = (), keep: int = 0) -> None:
+    def __init__(self, run: Run, trial: object, session: str | None = None, keep: int = 0) -> None:
         if not isinstance(run, Run):
             raise InputError(f"expected a Run, not {type(run).__name__}; make one with simulate or load_run")
         self.run, self.record, self.keep = run, record_of(run), keep
         self.job, self.outcomes, self.trial = self.record.job(), self.record.outcomes, self.record.trial_number(trial)
-        self._asked = names
+        self._asked = names = () if session is None else (run.scenario[fields.name(session)].name,)
         self.names = [name for name in self.outcomes.worst_first(self.trial) if not names or name in names]
 
     @cached_property
     def trace(self) -> Trace:
         return self.record.trace(self.trial)
-
-    def load_trace(self) -> Trace:
-        """Replay the trial now if need be, so that the views which would do without its events have them."""
-        return self.trace
 
     @property
     def lacks_code(self) -> bool:
@@ -74,8 +69,3 @@ class Story:
             why = [f"{r.name!r} was refused: {r.reason}" for r in self.run.plan.refused if r.name in self._asked]
             raise InputError(f"session {why[0]}" if why else "no session was admitted, so there is nothing to draw")
         return self.names[0]
-
-
-def named(run: Run, session: str | None) -> tuple[str, ...]:
-    """The session that a user named, checked, or none."""
-    return () if session is None or not isinstance(run, Run) else (run.scenario[fields.name(session)].name,)

@@ -41,7 +41,7 @@ def reproduce(
     result = paper_tables(settings, workers, progress=progress)
     with files.whole_folder(Path(out), FILES, force=force) as scratch:
         for name, drawing in zip(FIGURES, _figures(settings), strict=True):
-            style.render(drawing, scratch / name, "png")
+            (scratch / name).write_bytes(style.render(drawing, "png"))
         files.write_json(scratch / "tables.json", result.to_dict())
         for (name, key), table in zip(TABLES.items(), shown_tables(result.to_dict()), strict=True):
             (scratch / f"{name}.csv").write_text(csv_text(getattr(result, key)), encoding="utf-8", newline="")

@@ -71,7 +71,7 @@ def test_the_latex_table_fits_a_column():
     text = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     for number, name in enumerate(["EarliestDeadline", "Promised(My_Own(margin=2, order='_&', WIDE=True))"]):
         rows = [{"scheduler": scheduler, "load": load} | figures for scheduler in ("live", name) for load in (0.25, 8)]
-        write_latex([average_table(data | {"rows": rows})], Path(f"t{number}.tex"), force=False, compact=True)
+        write_latex([average_table(data | {"rows": rows})], Path(f"t{number}.tex"), force=False)
         text += rf"\sbox0{{\input{{t{number}}}}}\ifdim\wd0>240pt\errmessage{{\the\wd0}}\fi\usebox0\par"
     Path("paper.tex").write_text(text + r"\end{document}")
     result = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], capture_output=True, text=True)

@@ -1,6 +1,5 @@
 """What a sweep can vary. Each point is compared with the scenario that has its values written in."""
 
-import io
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -127,9 +126,8 @@ def test_names_stay_text_in_a_heat_map_and_its_svg():
     table = sweep(
         ONE.replace(sessions=[demand(1, name=name, instances=2)]), {"instances": [2, 3], f"{name}.rate": "2..6:5"}
     )
-    svg = io.BytesIO()
-    style.render(qn.plot_sweep(table, f"{name}.rate", ax=style.new_axes()), svg, "svg")
-    texts = [text.text for text in ElementTree.fromstring(svg.getvalue()).findall(".//{*}text")]
+    svg = style.render(qn.plot_sweep(table, f"{name}.rate", ax=style.new_axes()), "svg")
+    texts = [text.text for text in ElementTree.fromstring(svg).findall(".//{*}text")]
     assert texts.count("rate ($\\x$\\uffff\\u202e) [Hz]") == 2
 
 

@@ -9,10 +9,9 @@ from matplotlib.text import Text
 
 import qnetsim as qn
 from qnetsim.studies.story import Story
-from qnetsim.views.layout.curves import session_histogram
+from qnetsim.views.plots.charts import plot_progress
 from qnetsim.views.plots.gantt import plot_gantt
 from qnetsim.views.plots.plan import draw_plan
-from qnetsim.views.plots.progress import plot_progress
 from qnetsim.views.tables.trial import verdict
 
 
@@ -272,7 +271,7 @@ def test_a_curve_is_called_exact_only_if_the_trials_are_as_planned(runs):
     assert "planned (shortfall" in legend(qn.plot_session_times(runs("logged")))
     for keys, law in (({}, "exact"), ({"actual_rate": 2}, "planned"), ({"actual_min_separation": 0.3}, "planned")):
         run = qn.simulate(planned(demand(2, instances=10, **keys), scheduler="on_demand"), trials=3, trace=0)
-        assert session_histogram(Story(run, 0).outcomes, 0, with_exact=True).law == law
+        assert f"{law} (shortfall" in legend(qn.plot_session_times(run))
 
 
 def test_a_plan_far_beyond_the_tradeoff_curves_does_not_squeeze_them():

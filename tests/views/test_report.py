@@ -71,7 +71,7 @@ def test_the_page_opens_with_the_answer_states_its_inputs_and_is_escaped(runs):
     for expected in ("min separation", "--seed 1", f"qnetsim {qn.__version__}"):
         assert expected in page
     for header in re.findall("<thead>(.*?)</thead>", page):
-        cells = [cell.strip() for cell in re.findall(r"<th .*?>(.*?)</th>", header)]
+        cells = [cell.strip() for cell in re.findall(r"<th.*?>(.*?)</th>", header)]
         assert len(set(cells)) == len(cells)
 
 

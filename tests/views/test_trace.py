@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import qnetsim as qn
 from qnetsim.cli.commands import app
 from qnetsim.records import history
-from qnetsim.records.trace import Selection, select
+from qnetsim.records.trace import Selection
 from qnetsim.studies.band import bands, replayed_counts, stopped_counts
 from qnetsim.studies.explain import CAUSES
 from qnetsim.studies.story import Story
@@ -28,12 +28,12 @@ def trace(*arguments):
 
 
 def explained(run, trial="worst"):
-    data = inspect_trial(run, trial, Selection(), 0)
+    data = inspect_trial(Story(run, trial), Selection(), 0)
     return next(row for row in data["sessions"] if row["name"] == data["worst_session"])
 
 
 def test_the_parts_of_a_delay_add_up_and_the_tables_hold_them(any_run):
-    data = inspect_trial(any_run, 1, Selection(), 3)
+    data = inspect_trial(Story(any_run, 1), Selection(), 3)
     json.dumps(data, allow_nan=False)
     trials = any_run.trials.query("schedule == 'planned' and admitted")
     for row in (row for row in data["sessions"] if row["admitted"]):
@@ -126,7 +126,8 @@ def test_perfetto_has_control_delays_and_cut_pgas_and_takes_a_refused_session(ru
     assert (slices.name == "PGA cut short").sum() == (run.pgas().outcome == "cut").sum()
     assert (slices.name == "control delay").sum() == len(run.events(event="pga_grant")) > 0
     assert slices.dur[slices.name == "control delay"].median() == pytest.approx(50_000)
-    inspect_trial(run, 0, select(run.plan, "hopeless"), 0, perfetto=Path("refused.json"))
+    run.save("run")
+    trace("--session", "hopeless", "--perfetto", "refused.json")
     assert [e["name"] for e in json.loads(Path("refused.json").read_text())["traceEvents"] if e["ph"] != "M"] == [
         "session_refused"
     ]
@@ -171,7 +172,7 @@ def test_a_rival_is_blamed_only_for_the_time_that_overlaps():
     long, brief = demand(2, name="long", instances=60), demand(2, name="brief", instances=4, arrival=20)
     run = qn.simulate(planned(long, brief, scheduler="on_demand", objective="last_end"), trials=10)
     for trial in (0, 1):
-        row, pgas = Story(run, trial, ["long"]).explanation("brief"), run.pgas(trial, session="long")
+        row, pgas = Story(run, trial, "long").explanation("brief"), run.pgas(trial, session="long")
         since, until = 20, min(row["stop_time"], row["promised_end"])
         overlap = (pgas.end.clip(since, until) - pgas.start.clip(since, until)).sum()
         assert 0 < overlap < (pgas.end - pgas.start).sum() / 2
@@ -191,7 +192,7 @@ def test_the_first_cause_points_the_way_of_the_delay_and_an_exact_rate_is_not_do
 def test_the_close_look_passes_over_a_wait_that_every_trial_has():
     steady = {"name": "s", "rate": 10, "links": 1, "min_separation": 0, "instances": 400, "service_error": 1e-3}
     urgent = steady | {"name": "urgent", "rate": 1000, "instances": 10_000, "arrival": 10, "expiry": 21}
-    story = Story(qn.simulate(planned(steady, urgent, scheduler="on_demand"), trials=21, trace=0), 0, ["s"])
+    story = Story(qn.simulate(planned(steady, urgent, scheduler="on_demand"), trials=21, trace=0), 0, "s")
     stretch, heading = _hardest_stretch(story, ["s"], None)
     assert stretch.start < 10 < stretch.end and heading.startswith("The start of its longest wait")
     stretch, _ = _hardest_stretch(story, ["s"], bands(story, ["s"])["s"])

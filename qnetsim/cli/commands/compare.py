@@ -1,5 +1,6 @@
 """``qnetsim compare``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 import qnetsim as qn
 from qnetsim.cli.options import Csv, Force, Json, Latex, Plot
-from qnetsim.cli.shared import check_outputs, finish, save_tables, wrote
+from qnetsim.cli.outputs import Outputs, finish
 
 
 def compare(
@@ -21,16 +22,8 @@ def compare(
     """Put runs side by side, each against the first."""
     from qnetsim.views.tables.comparison import comparison_tables
 
-    check_outputs(plot, csv, latex, force=force)
+    outputs = Outputs(force, plot=plot, csv=csv, latex=latex)
     result = qn.compare(folders)
-    if plot:
-        from matplotlib.figure import Figure
-
-        from qnetsim.views.plots import style
-        from qnetsim.views.plots.comparison import comparison_size
-
-        figure = Figure(figsize=comparison_size(result), layout="constrained")
-        style.save(qn.plot_comparison(result, figure=figure), plot, force=force)
-    data = result.to_dict()
-    save_tables(csv, result.to_frame, latex, lambda: comparison_tables(data), force=force)
-    finish(data, lambda: comparison_tables(data), *wrote(plot, csv, latex), as_json=as_json)
+    tables = partial(comparison_tables, result.to_dict())
+    lines = outputs.write(plot=partial(qn.plot_comparison, result), csv=result.to_frame, latex=tables)
+    finish(result.to_dict, tables, *lines, as_json=as_json)

@@ -1,5 +1,6 @@
 """``qnetsim fit``."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,8 @@ import typer
 
 import qnetsim as qn
 from qnetsim.cli.options import Csv, Force, Json, text
-from qnetsim.cli.shared import check_outputs, finish, given, save_tables, wrote
+from qnetsim.cli.outputs import Outputs, finish
+from qnetsim.cli.shared import given
 
 
 def fit(
@@ -38,21 +40,10 @@ def fit(
     from qnetsim.scenario.logs.source import LinkLog
     from qnetsim.views.tables.fit import fit_tables, scenario_lines
 
-    check_outputs(plot, csv, force=force)
-    if plot:
-        from matplotlib.figure import Figure
-
-        from qnetsim.views.plots import fit as fit_plot
-        from qnetsim.views.plots import style
-
-        style.check_image(plot, force=force)
+    outputs = Outputs(force, plot=plot, csv=csv)
     how = given(time=time, run=run, pause=pause, unit=unit, dates=dates, date_format=date_format)
     how |= given(count=count, exposure=exposure, where=where or None, gaps=gaps or None)
     result = qn.fit(log, over=over, **how)
-    if plot:
-        figure = Figure(figsize=fit_plot.SIZE, layout="constrained")
-        style.save(fit_plot.plot_fit(result, figure=figure), plot, force=force)
-    data = result.to_dict()
-    save_tables(csv, result.to_frame, force=force)
-    lines = wrote(plot, csv) + scenario_lines(data, LinkLog(file=log.as_posix(), **how))
+    data, lines = result.to_dict(), outputs.write(plot=partial(qn.plot_fit, result), csv=result.to_frame)
+    lines += scenario_lines(data, LinkLog(file=log.as_posix(), **how))
     finish(data, lambda: fit_tables(data, over_given=over is not None), *lines, as_json=as_json)

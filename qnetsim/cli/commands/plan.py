@@ -1,5 +1,7 @@
 """``qnetsim plan``."""
 
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +20,9 @@ from qnetsim.cli.options import (
     Strategy,
     text,
 )
-from qnetsim.cli.shared import check_outputs, finish, make_plan, save_tables, scheduled, wrote
+from qnetsim.cli.outputs import Outputs, finish
+from qnetsim.cli.shared import make_plan, scheduled
+from qnetsim.version import stamped
 
 
 def plan(
@@ -38,49 +42,33 @@ def plan(
     """Plan a scenario, with no simulation."""
     from qnetsim.views.tables.plan import plan_tables
 
-    check_outputs(timetable, plot, csv, latex, force=force)
-    if timetable:
-        from qnetsim.records.exports import check_timetable_file, write_timetable
-
-        check_timetable_file(timetable, force=force)
-    if plot:
-        from qnetsim.views.plots import style
-        from qnetsim.views.plots.plan import draw_plan
-
-        style.check_image(plot, force=force)
+    outputs = Outputs(force, timetable=timetable, plot=plot, csv=csv, latex=latex)
     scenario, own = scheduled(file, scheduler, strategy=strategy, policy=policy, objective=objective)
     if own and (timetable or plot):
         raise qn.InputError("a scheduler of your own has no plan to write or draw; run it, and use `qnetsim trace`")
     result = make_plan(scenario, followed=not own, every_warning=details or as_json)
     if own:
-        return _routes_only(result, own, csv, latex, force=force, as_json=as_json)
-    if timetable:
-        write_timetable(result, timetable, force=force)
-    if plot:
-        style.save(draw_plan(result), plot, force=force)
-    save_tables(csv, result.to_frame, latex, lambda: plan_tables(result), force=force)
-    lines, failed = wrote(timetable, plot, csv, latex), bool(result.refused)
-    finish(result.to_dict, lambda: plan_tables(result, details=details), *lines, as_json=as_json, failed=failed)
+        return _routes_only(result, own, outputs, as_json=as_json)
+    lines = outputs.write(
+        timetable=lambda: result,
+        plot=lambda: import_module("qnetsim.views.plots.plan").draw_plan(result),
+        csv=result.to_frame,
+        latex=partial(plan_tables, result),
+    )
+    tables = partial(plan_tables, result, details=details)
+    finish(result.to_dict, tables, *lines, as_json=as_json, failed=bool(result.refused))
 
 
-def _routes_only(
-    result: "qn.Plan", own: "qn.Scheduler", csv: Path | None, latex: Path | None, *, force: bool, as_json: bool
-) -> None:
+def _routes_only(result: "qn.Plan", own: "qn.Scheduler", outputs: Outputs, *, as_json: bool) -> None:
+    import pandas as pd
+
     from qnetsim.simulation.own.loading import label_of
-    from qnetsim.version import FORMAT
     from qnetsim.views.tables.plan import route_tables
 
     rows = [
         {"name": s.name, "route": s.route, "rate": s.rate, "reason": None if s.rate else s.reason}
         for s in result.sessions
     ]
-
-    def frame() -> object:
-        import pandas as pd
-
-        return pd.DataFrame(rows).rename(columns={"name": "session"})
-
-    tables, failed = route_tables(result, label_of(own)), any(row["reason"] for row in rows)
-    data = {"format": FORMAT, "version": qn.__version__, "scheduler": label_of(own), "sessions": rows}
-    save_tables(csv, frame, latex, lambda: tables, force=force)
-    finish(data, lambda: tables, *wrote(csv, latex), as_json=as_json, failed=failed)
+    tables, failed = partial(route_tables, result, label_of(own)), any(row["reason"] for row in rows)
+    lines = outputs.write(csv=lambda: pd.DataFrame(rows).rename(columns={"name": "session"}), latex=tables)
+    finish(stamped(scheduler=label_of(own), sessions=rows), tables, *lines, as_json=as_json, failed=failed)

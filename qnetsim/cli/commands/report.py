@@ -5,7 +5,8 @@ from typing import Annotated
 
 import qnetsim as qn
 from qnetsim.cli.options import Folder, Force, Json, Replayer, text
-from qnetsim.cli.shared import finish
+from qnetsim.cli.outputs import finish
+from qnetsim.version import stamped
 
 
 def report(
@@ -17,8 +18,6 @@ def report(
     scheduler: Replayer = None,
 ) -> None:
     """Write DIR/report.html, one page that works offline."""
-    from qnetsim.version import FORMAT
-
     source = qn.load_run(folder, scheduler=scheduler) if scheduler else folder
     path = qn.report(source, out, trial=trial, force=force)
-    finish({"format": FORMAT, "report": str(path)}, list, f"Wrote {path}", as_json=as_json)
+    finish(stamped(report=str(path)), list, f"Wrote {path}", as_json=as_json)

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import qnetsim as qn
 from qnetsim.cli.options import Force, Json, Out, Seed, Trials, Workers
-from qnetsim.cli.shared import finish, given
+from qnetsim.cli.outputs import finish
+from qnetsim.cli.shared import given
 
 
 def reproduce(

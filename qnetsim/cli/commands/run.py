@@ -1,6 +1,7 @@
 """``qnetsim run``."""
 
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -22,7 +23,8 @@ from qnetsim.cli.options import (
     Workers,
     text,
 )
-from qnetsim.cli.shared import check_outputs, finish, given, make_plan, save_tables, scheduled, wrote
+from qnetsim.cli.outputs import Outputs, finish
+from qnetsim.cli.shared import given, make_plan, scheduled
 
 
 def run(
@@ -61,19 +63,13 @@ def run(
     from qnetsim.views.tables.run import run_tables
 
     check_folder(folder, RUN_FILES, force=force)
-    check_outputs(csv, latex, force=force)
-    check_outputs(csv, latex, *(folder / name for name in RUN_FILES), force=True)  # none may take another's place
+    outputs = Outputs(force, [folder / name for name in RUN_FILES], csv=csv, latex=latex)
     planned = make_plan(scenario, followed=not own, every_warning=details or as_json)
     options = given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers, scheduler=own)
     result = qn.simulate(planned, **options)
     result.save(folder, force=force)
-    summary, quoted = result.to_dict(), shlex.quote(str(folder))
-    save_tables(csv, result.to_frame, latex, lambda: run_tables(planned, summary), force=force)
-    finish(
-        summary,
-        lambda: run_tables(planned, summary, details=details),
-        *wrote(csv, latex),
-        f"Wrote {folder}. Next: qnetsim trace {quoted}, or qnetsim report {quoted}",
-        as_json=as_json,
-        failed=bool(refusals(planned, own=bool(own))),
-    )
+    tables, quoted = partial(run_tables, planned, result.to_dict()), shlex.quote(str(folder))
+    lines = outputs.write(csv=result.to_frame, latex=tables)
+    lines.append(f"Wrote {folder}. Next: qnetsim trace {quoted}, or qnetsim report {quoted}")
+    failed = bool(refusals(planned, own=bool(own)))
+    finish(result.to_dict, partial(tables, details=details), *lines, as_json=as_json, failed=failed)

@@ -6,7 +6,8 @@ from typing import Annotated
 import qnetsim as qn
 from qnetsim.cli.commands.sweep import PlanOnly, WarmUp
 from qnetsim.cli.options import File, Json, Scheduler, Seed, Trials, Workers, text
-from qnetsim.cli.shared import finish, given, open_scenario
+from qnetsim.cli.outputs import finish
+from qnetsim.cli.shared import given, open_scenario
 
 
 def solve(

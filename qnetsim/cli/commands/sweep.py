@@ -2,13 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import qnetsim as qn
 from qnetsim.cli.options import Csv, File, Force, Json, Latex, Out, Scheduler, Seed, Trials, Workers, text
-from qnetsim.cli.shared import check_outputs, finish, given, open_scenario, save_tables, wrote
+from qnetsim.cli.outputs import Outputs, finish
+from qnetsim.cli.shared import given, open_scenario
+from qnetsim.version import stamped
 
 PlanOnly = Annotated[bool, typer.Option("--plan-only", help="Do not simulate.")]
 WarmUp = Annotated[str | None, text(metavar="TIME", help="Leave out the demands that arrive before this time.")]
@@ -43,11 +45,12 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Run a grid of scenarios; the same command resumes it."""
+    from qnetsim.records.exports import plain_rows
     from qnetsim.records.sweep_folder import TABLE, Exports
     from qnetsim.studies.metrics import default_metric, find_metric
-    from qnetsim.views.media.latex import write_latex
-    from qnetsim.views.plots.style import check_image
-    from qnetsim.views.sweep_outputs import describe_sweep, shown_table
+    from qnetsim.views.plots.style import axes_or_new
+    from qnetsim.views.plots.sweep import varied_keys
+    from qnetsim.views.tables.sweep import average_table, sweep_table
 
     pairs, groups = list(map(key_and_values, vary)), [group.split(",") for group in together or ()]
     scenario, folder = open_scenario(file), out or Path("results", f"{file.stem}-sweep")
@@ -55,31 +58,30 @@ def sweep(
     options = given(trials=trials, seed=seed, scheduler=scheduler, warm_up=warm_up, average=average)
 
     exports = Exports(folder, repr([str(file), pairs, groups, metric, plan_only, options]))
-    asked = [path for path in (plot, csv, latex) if path]
+    exports.check(asked := [path for path in (plot, csv, latex) if path], force=force)
     plot = plot or folder / "sweep.png"  # the folder's own plot belongs to its table, and is replaced with it
-    check_image(plot, force=True)
-    for path in asked:
-        check_outputs(path, force=force or exports.wrote(path))
-    if csv or latex:  # they may not take the place of the sweep's own files
-        check_outputs(csv, latex, plot, folder / TABLE, force=True)
+    outputs = Outputs(True, [folder / TABLE], plot=plot, csv=csv, latex=latex)
 
     options |= given(workers=workers, cluster=cluster, metric=metric if average else None)
     table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **options)
     points = qn.load_sweep(folder) if average else table
     chosen = chosen or default_metric(points, scenario)
-    data = describe_sweep(table, chosen, plot)
-    save_tables(csv, lambda: table.set_index(table.columns[0]), force=True)
-    if latex:
-        write_latex([shown_table(data, chosen, most=None)], latex, force=True, compact=bool(average))
-    exports.keep(asked)
-    finish(
-        data,
-        lambda: [shown_table(data, chosen)],
-        f"{data['computed']:,} points computed, {data['reused']:,} reused. Wrote {folder / TABLE} and {plot}",
-        *wrote(csv, latex),
-        as_json=as_json,
-        failed=not points.admitted.all(),
+    shown, session = (chosen.name, None) if average else (chosen.column, chosen.session)
+    data = stamped(**table.attrs, keys=varied_keys(table), metric=shown, rows=plain_rows(table))
+
+    def tables(most: int | None = 30) -> list[Any]:
+        return [average_table(data) if average else sweep_table(data["rows"], data["keys"], chosen, most)]
+
+    _, *lines = outputs.write(
+        plot=lambda: qn.plot_sweep(
+            table, shown, session=session, ax=axes_or_new(None, (5.2, 3.9) if average else (7.5, 5))
+        ),
+        csv=lambda: table.set_index(table.columns[0]),
+        latex=lambda: tables(None),
     )
+    exports.keep(asked)
+    done = f"{data['computed']:,} points computed, {data['reused']:,} reused. Wrote {folder / TABLE} and {plot}"
+    finish(data, tables, done, *lines, as_json=as_json, failed=not points.admitted.all())
 
 
 def key_and_values(item: str) -> tuple[str, str]:

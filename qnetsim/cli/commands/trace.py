@@ -5,7 +5,7 @@ from typing import Annotated
 
 import qnetsim as qn
 from qnetsim.cli.options import Folder, Force, Json, Replayer, text
-from qnetsim.cli.shared import check_outputs, finish, wrote
+from qnetsim.cli.outputs import Outputs, finish
 
 
 def trace(
@@ -32,11 +32,22 @@ def trace(
 ) -> None:
     """Show one trial and why it differs from the others, replaying it if it was not traced."""
     from qnetsim.records.trace import select
-    from qnetsim.views.inspection import inspect_trial
+    from qnetsim.scenario import fields
+    from qnetsim.studies.story import Story
+    from qnetsim.views.inspection import VIEWS, draw_trial, inspect_trial
     from qnetsim.views.tables.trial import trial_tables
 
-    check_outputs(plot, perfetto, csv, force=force)
-    result = qn.load_run(folder, scheduler=scheduler)
-    selection = select(result.plan, session, node, event, start, end)
-    data = inspect_trial(result, trial, selection, limit, plot=plot, view=view, perfetto=perfetto, csv=csv, force=force)
-    finish(data, lambda: trial_tables(data), *wrote(plot, perfetto, csv), as_json=as_json)
+    if view and not plot:
+        raise qn.InputError("--view chooses what --plot draws, so give --plot FILE too")
+    view = view and fields.argument("view", view, lambda text: fields.choose(text, VIEWS))
+    most = fields.argument("limit", limit, fields.count(least=0, most=100_000))
+    outputs = Outputs(force, plot=plot, perfetto=perfetto, csv=csv)
+    story = Story(qn.load_run(folder, scheduler=scheduler), trial)
+    selection = select(story.run.plan, session, node, event, start, end)
+    data = inspect_trial(story, selection, most)
+    lines = outputs.write(
+        plot=lambda: draw_trial(story, selection, view, data["worst_session"]),
+        perfetto=lambda: (story.trace, selection),
+        csv=lambda: story.trace.events(selection).set_index("trial"),
+    )
+    finish(data, lambda: trial_tables(data), *lines, as_json=as_json)

@@ -17,7 +17,8 @@ from qnetsim.cli.options import (
     Workers,
     text,
 )
-from qnetsim.cli.shared import check_outputs, finish, given, make_plan, save_tables, scheduled, wrote
+from qnetsim.cli.outputs import Outputs, finish
+from qnetsim.cli.shared import given, make_plan, scheduled
 
 
 def validate(
@@ -44,7 +45,7 @@ def validate(
     from qnetsim.views.tables.validation import validation_table
 
     # Planning may take long, so whatever can be refused without a plan is refused first.
-    check_outputs(csv, latex, force=force)
+    outputs = Outputs(force, csv=csv, latex=latex)
     worker_count(workers)
     if trials is not None:
         read_trials(trials)
@@ -53,5 +54,5 @@ def validate(
     result = qn.validate(planned, **given(trials=trials, seed=seed, workers=workers, cluster=cluster, scheduler=own))
     data, refused = result.to_dict(), refusal_table(planned, own=bool(own))
     shown = [table for table in (refused, validation_table(data)) if table.rows]
-    save_tables(csv, result.to_frame, latex, lambda: shown, force=force)
-    finish(data, lambda: shown, *wrote(csv, latex), as_json=as_json, failed=not result or bool(refused.rows))
+    lines = outputs.write(csv=result.to_frame, latex=lambda: shown)
+    finish(data, lambda: shown, *lines, as_json=as_json, failed=not result or bool(refused.rows))

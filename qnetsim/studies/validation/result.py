@@ -9,7 +9,7 @@ import pandas as pd
 from qnetsim.display import Displayed
 from qnetsim.planning.result import Plan
 from qnetsim.records.intervals import Interval
-from qnetsim.version import FORMAT, __version__
+from qnetsim.version import stamped
 
 CONSISTENT, CONTRADICTED, UNRESOLVED = "consistent", "contradicted", "not resolved"
 
@@ -77,9 +77,7 @@ class Validation(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim validate --json`` prints."""
-        return {
-            "format": FORMAT,
-            "version": __version__,
+        return stamped() | {
             "seed": self.seed,
             "trials": self.trials,
             "passed": self.passed,

@@ -16,14 +16,11 @@ _NARROWEST = 0.2  # of the room: no column of words is wrapped to less
 _LONGEST_WORD = 10  # characters after which a wrapped word may break
 
 
-def latex_text(tables: Iterable[Table], *, compact: bool = False) -> str:
-    """Each table as a ``tabular``. Comments give its title, whether it fits a column, and its note.
-
-    If ``compact``, words are wrapped wherever that makes a table fit one.
-    """
+def latex_text(tables: Iterable[Table]) -> str:
+    """Each table as a ``tabular``. Comments give its title, whether it fits a column, and its note."""
     lines = [f"% {GENERATOR}; needs \\usepackage{{booktabs}}"]
     for table in tables:
-        for part, wraps in _parts(table, list(range(len(table.header))), compact):
+        for part, wraps in _parts(table, list(range(len(table.header))), table.compact):
             fits = _total(table, part, wraps) <= COLUMN
             size = f"Fits a column of {COLUMN} pt" if fits else f"Full width, up to {PAGE} pt: put it in a table*"
             lines += ["", f"% {visible(table.title)}", f"% {size}", *_tabular(table, part, wraps)]
@@ -94,6 +91,6 @@ def _tabular(table: Table, columns: list[int], wraps: dict[int, float]) -> list[
     ]
 
 
-def write_latex(tables: Iterable[Table], path: Path, *, force: bool, compact: bool = False) -> None:
+def write_latex(tables: Iterable[Table], path: Path, *, force: bool) -> None:
     with whole_file(path, force=force) as scratch:
-        scratch.write_text(latex_text(tables, compact=compact), encoding="utf-8")
+        scratch.write_text(latex_text(tables), encoding="utf-8")

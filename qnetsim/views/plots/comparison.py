@@ -21,19 +21,12 @@ _SHOWN = (
 _CLEAR = {"color": "white", "pad": 0.5}  # behind words that the dashed line would cross
 
 
-def comparison_size(comparison: Comparison) -> tuple[float, float]:
-    return 11, 3 + 0.9 * len(comparison.runs)
-
-
 def plot_comparison(comparison: Comparison, *, figure: Figure | None = None) -> Figure:
     """A panel for each total, with a bar for each run and the 95% interval of its difference from the first."""
     if not isinstance(comparison, Comparison):
         raise InputError(f"plot_comparison takes what compare returns, not {type(comparison).__name__}")
-    if figure is None:
-        import matplotlib.pyplot as plt
-
-        figure = plt.figure(figsize=comparison_size(comparison), layout="constrained")
     runs = comparison.runs
+    figure = style.figure_or_new(figure, (11, 3 + 0.9 * len(runs)))
     for key, ax in zip(_SHOWN, figure.subplots(3, 3, sharey=True).flat, strict=True):
         _panel(ax, runs, key)
     for ax in figure.axes[::3]:

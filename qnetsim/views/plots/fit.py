@@ -1,7 +1,6 @@
 """A fitted log: its rate over time, and its gaps against an exponential."""
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -10,9 +9,8 @@ from qnetsim.scenario.units import format_time
 from qnetsim.studies.fit import Fit
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.tables.fit import headline
-
-SIZE = (10.5, 4.4)
 
 # More stretches than this would blur into a band.
 _MOST_STRETCHES = 400
@@ -27,10 +25,7 @@ def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
 
     Counts have no gaps to show.
     """
-    if figure is None:
-        import matplotlib.pyplot as plt  # picks a backend, which only an interactive user needs
-
-        figure = plt.figure(figsize=SIZE, layout="constrained")
+    figure = style.figure_or_new(figure, (10.5, 4.4))
     if fit.bin:
         _draw_rate(fit, figure.subplots())
     else:
@@ -51,7 +46,7 @@ def _draw_rate(fit: Fit, ax: Axes) -> None:
     band = ax.axhspan(max(fit.rate - noise, 0), fit.rate + noise, color=palette.GREY, alpha=0.6, linewidth=0)
     edges = [edge for edge in (fit.rate + spread, fit.rate - spread) if edge > 0]
     lines = [ax.axhline(edge, color=palette.VERMILION, linestyle="--", linewidth=1) for edge in edges]
-    entries: list[tuple[Artist, str]] = [
+    entries: Entries = [
         (steps, "measured"),
         (ax.axhline(fit.rate, color=palette.INK, linewidth=1), f"mean, {fit.rate:.4g} Hz"),
         (band, "Poisson noise (± 2σ)"),
@@ -80,7 +75,7 @@ def _draw_gaps(fit: Fit, ax: Axes) -> None:
     ax.set(xscale="log", yscale="log", ylim=(0.5, 2 * max(counts.max(), expected.max(), 1)))
     ax.set(xlabel="gap [s]", ylabel="gaps in each bin")
     style.title(ax, "The gaps between events")
-    entries: list[tuple[Artist, str]] = [(bars, "measured"), (curve, "exponential")]
+    entries: Entries = [(bars, "measured"), (curve, "exponential")]
     if (tick := fit._log.tick) and (below := int(np.searchsorted(edges[:-1], tick * fit.rate))):
         drawn = ax.stairs(counts[:below], edges[: below + 1] / fit.rate, fill=True, color=palette.GREY)
         entries.append((drawn, f"random, within the {format_time(tick)} tick"))

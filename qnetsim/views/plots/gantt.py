@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
@@ -16,6 +15,7 @@ from qnetsim.studies.story import Story
 from qnetsim.views.layout import palette
 from qnetsim.views.layout.spans import Span, extent, milestones, plan_spans, trial_spans
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.tables.cells import duration
 from qnetsim.views.tables.remarks import breaks
 
@@ -40,10 +40,10 @@ def plot_gantt(plan_or_run: Plan | Run, trial: int | str = 0, ax: Axes | None = 
     if not isinstance(plan_or_run, Plan | Run):
         raise InputError(f"expected a Plan or a Run, not {type(plan_or_run).__name__}")
     source = plan_or_run if isinstance(plan_or_run, Plan) else Story(plan_or_run, trial)
-    return draw_gantt(source, style.axes_or_new(ax), resize=ax is None)
+    return draw_gantt(source, ax)
 
 
-def draw_gantt(source: Plan | Story, ax: Axes, *, resize: bool, only: Sequence[str] = (), note: str = "") -> Axes:
+def draw_gantt(source: Plan | Story, ax: Axes | None = None, *, only: Sequence[str] = (), note: str = "") -> Axes:
     """``only`` keeps some of the sessions, and ``note`` says which."""
     marks = milestones(source)
     if isinstance(source, Plan):
@@ -59,14 +59,13 @@ def draw_gantt(source: Plan | Story, ax: Axes, *, resize: bool, only: Sequence[s
         heading += f", the last at {duration(max(done))}" if done else ""
     if only and len(kept := [span for span in spans if span.name in only]) < len(spans):
         spans, marks, heading = kept, {}, f"{heading}; here {note or f'{len(kept)} of them'}"
-    if resize:
-        ax.figure.set(figwidth=10, figheight=height_for(len(spans)))
+    ax = style.axes_or_new(ax, (10, _height_for(len(spans))))
     _draw(ax, spans, marks)
     style.title(ax, heading)
     return ax
 
 
-def height_for(rows: int) -> float:
+def _height_for(rows: int) -> float:
     """A figure's height in inches."""
     return _MARGINS + min(max(min(rows * _ROOMY_ROW, _ROOMY_HEIGHT), rows * _TIGHT_ROW, 2 * _ROOMY_ROW), _TALLEST)
 
@@ -99,14 +98,14 @@ def _draw(ax: Axes, spans: list[Span], marks: Mapping[str, float]) -> None:
     style.legend_below(ax, entries, columns=4)
 
 
-def _bars(ax: Axes, spans: list[Span], size: float) -> list[tuple[Artist, str]]:
+def _bars(ax: Axes, spans: list[Span], size: float) -> Entries:
     periods: dict[str, list[tuple[int, float, float]]] = {state: [] for state in reversed(palette.STATES)}
     for row, span in enumerate(spans):
         periods["waiting"] += [(row, start, end) for start, end in [(span.arrival, span.start), *span.pauses]]
         periods["fallback"] += [(row, start, end) for start, end in span.fallbacks]
         if span.state != "refused":
             periods[span.state].append((row, span.start, span.stop))
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     for state, found in periods.items():  # fallbacks and waits come last, so that they lie on top of the service
         corners = [
             [(start / size, row - 0.33), (end / size, row - 0.33), (end / size, row + 0.33), (start / size, row + 0.33)]
@@ -119,7 +118,7 @@ def _bars(ax: Axes, spans: list[Span], size: float) -> list[tuple[Artist, str]]:
     return entries
 
 
-def _points(ax: Axes, spans: list[Span], size: float, edge: float, scale: float) -> list[tuple[Artist, str]]:
+def _points(ax: Axes, spans: list[Span], size: float, edge: float, scale: float) -> Entries:
     def times(span: Span) -> dict[str, float | None]:
         expiry = span.expiry or math.nan
         return {
@@ -133,7 +132,7 @@ def _points(ax: Axes, spans: list[Span], size: float, edge: float, scale: float)
             "no end is promised": span.stop if span.state == "entitled" and not (span.end or span.expiry) else None,
         }
 
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     by_row = [times(span) for span in spans]
     for label, look in _MARKS.items():
         if found := [(time / size, row) for row, known in enumerate(by_row) if (time := known[label]) is not None]:

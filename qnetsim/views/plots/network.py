@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib import colormaps, patheffects
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
@@ -21,6 +20,7 @@ from qnetsim.records.run import Run, record_of
 from qnetsim.scenario.network import Network
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.tables.cells import percent
 
 Places = dict[str, Any]
@@ -45,7 +45,7 @@ def plot_network(plan: Plan | Run, *, ax: Axes | None = None) -> Axes:
     ax.add_collection(LineCollection([[places[n] for n in link.nodes] for link in network.links], colors=palette.GREY))
     east, north = np.transpose(list(places.values()))
     ax.scatter(east, north, s=12, color="#999999", zorder=2)
-    entries: list[tuple[Artist, str]] = [(Line2D([], [], color=palette.GREY), "unused link")]
+    entries: Entries = [(Line2D([], [], color=palette.GREY), "unused link")]
     if loads.nodes:
         _draw_loads(ax, loads, places, ends)
         entries.append((Line2D([], [], linestyle="none", marker="o", color=palette.INK, fillstyle="none"), "end node"))
@@ -114,10 +114,10 @@ def _draw_loads(ax: Axes, loads: Loads, places: Places, ends: set[str]) -> None:
     ax.figure.colorbar(dots, ax=ax, label="link held, or node in a PGA or in LOCC [% of the time]", shrink=0.7)
 
 
-def _draw_routes(ax: Axes, routes: Routes, places: Places) -> list[tuple[Artist, str]]:
+def _draw_routes(ax: Axes, routes: Routes, places: Places) -> Entries:
     """Routes that share a link lie side by side."""
     drawn: Counter[tuple[str, ...]] = Counter()
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     for (name, route), colour in zip(routes.items(), palette.SERIES, strict=False):
         hops = []
         for link in links_of(route):

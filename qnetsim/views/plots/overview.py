@@ -13,18 +13,19 @@ from qnetsim.studies.band import Band, bands
 from qnetsim.studies.explain import rivals
 from qnetsim.studies.story import Story
 from qnetsim.views.plots import style
+from qnetsim.views.plots.charts import draw_progress
 from qnetsim.views.plots.gantt import draw_gantt
-from qnetsim.views.plots.progress import draw_progress
 from qnetsim.views.plots.timeline import draw_timeline, readable
 from qnetsim.views.tables.cells import duration
+from qnetsim.views.tables.trial import verdict
 
 _MOST_ROWS = 30  # of more sessions than this, the Gantt chart keeps those that can delay the featured one
 _ROW, _LANE, _PROGRESS, _MARGINS, _LINE = 0.22, 0.4, 3.8, 1.5, 0.19  # inches
 _LINE_LENGTH = 125  # characters
 
 
-def draw_overview(story: Story, name: str, verdict: list[str]) -> Figure:
-    """``story`` holds all sessions, and ``verdict`` says in sentences how the one of this ``name`` fared."""
+def draw_overview(story: Story, name: str) -> Figure:
+    """``story`` holds all sessions."""
     column = story.outcomes.columns[name]
     near = [name] + [story.job.sessions[other].name for other in rivals(story.outcomes, story.trial, column)]
     everyone = len(story.run.plan.sessions)
@@ -32,7 +33,9 @@ def draw_overview(story: Story, name: str, verdict: list[str]) -> Figure:
     busy = bool(story.outcomes["pgas_used"][story.trial, column])
     heights = {"gantt": _ROW * (rows + 1)} if everyone > 1 else {}
     heights |= {"progress": _PROGRESS} | ({"timeline": 2 * _LANE} if busy else {})
-    lines = [line for sentence in verdict for line in textwrap.wrap(visible(sentence), _LINE_LENGTH)]
+    lines = [
+        line for sentence in verdict(story.explanation(name)) for line in textwrap.wrap(visible(sentence), _LINE_LENGTH)
+    ]
     figure = Figure(figsize=(11, sum(heights.values()) / 0.77), layout="constrained")
     axes: Any = figure.subplot_mosaic([[key] for key in heights], height_ratios=list(heights.values()))
 
@@ -40,12 +43,12 @@ def draw_overview(story: Story, name: str, verdict: list[str]) -> Figure:
         note = (
             f"{style.short(name, 20)} and " + f"{rows - 1} of " * (rows < len(near)) + f"the {len(near) - 1} in its way"
         )
-        draw_gantt(story, axes["gantt"], resize=False, only=near[:rows] if rows < everyone else (), note=note)
+        draw_gantt(story, axes["gantt"], only=near[:rows] if rows < everyone else (), note=note)
     band = bands(story, [name]).get(name)
     draw_progress(story, name, axes["progress"], band)
     if busy:
         stretch, heading = _hardest_stretch(story, near, band)
-        ax = draw_timeline(story, stretch, axes["timeline"], resize=False)
+        ax = draw_timeline(story, stretch, axes["timeline"])
         style.title(ax, f"{heading}. {ax.get_title('left')}")
         heights["timeline"] = _LANE * len(ax.get_yticks())
         ax.get_gridspec().set_height_ratios(list(heights.values()))  # type: ignore[union-attr]

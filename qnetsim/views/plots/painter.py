@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 
 _HATCHES = {"skipped": "////", "preempted": "xxxx"}
 _MOST_OUTLINES = 300  # the white edges of more bars than this would hide them
@@ -61,7 +61,7 @@ class Painter:
         self.marks("skip", pgas.start[(pgas.outcome == "skipped") & (pgas.end == pgas.start)], lane)
 
     def legend(self, notes: Sequence[str] = ()) -> None:
-        entries: list[tuple[Artist, str]] = [
+        entries: Entries = [
             (Patch(**_look(kind)), label) for kind, (label, _) in palette.PERIODS.items() if kind in self._used
         ]
         entries += [

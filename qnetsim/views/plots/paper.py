@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 from matplotlib import patheffects
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
@@ -19,6 +18,7 @@ from qnetsim.studies.what_if import on_its_own, papers_plan
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
 from qnetsim.views.plots.painter import Painter
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.tables.cells import duration
 
 _BEFORE = 2  # PGAs shown before the skipped one
@@ -116,7 +116,7 @@ def plot_packet_times(laws: Sequence[Law], *, ax: Axes | None = None) -> Axes:
         raise InputError("laws: expected at least one PacketLaw")
     ax = style.axes_or_new(ax)
     chances, middles = np.linspace(0.02, 0.98, 49), (np.arange(2000) + 0.5) / 2000
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     for index, law in enumerate(laws):
         colour = palette.SERIES[index % len(palette.SERIES)]
         times = law.rough_time(-np.log1p(-np.outer(chances, middles))) / law.window

@@ -1,26 +1,21 @@
-"""Figures about one session's plan: the trade-off, its outcome, and its alternatives."""
+"""Figures about one session's plan: the trade-off, and its alternatives."""
 
 from typing import Any
 
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
-from qnetsim.records.run import Run
-from qnetsim.studies.story import Story, named
 from qnetsim.studies.what_if import alternatives, ingress_curve
 from qnetsim.views.layout import palette
-from qnetsim.views.layout.curves import session_histogram
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.tables.cells import duration, number, percent
 from qnetsim.views.tables.remarks import breaks
 
 _FARTHEST = 2  # a plan beyond this multiple of the curves' width is marked at the edge, or it would squeeze them
-
-Entries = list[tuple[Artist, str]]
 
 
 def plot_tradeoff(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -82,33 +77,6 @@ def _mark_plan(ax: Axes, right: Axes, planned: SessionPlan, *, alone: bool, floo
         (gain, f"this plan: speedup {percent(speedup)} at {alpha}"),
         (risk, f"this plan: shortfall {number(shortfall)}, {planned.pgas:,} PGAs of {duration(planned.pga_duration)}"),
     ]
-
-
-def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """The simulated times of completed sessions, under the distribution that the plan predicts, if any."""
-    story = Story(run, 0, named(run, session))
-    column = min(story.outcomes.columns[name] for name in [story.featured, *story.names])
-    spec, histogram = story.job.sessions[column], session_histogram(story.outcomes, column, with_exact=story.predicted)
-    ax = style.axes_or_new(ax)
-    size, unit = palette.time_unit(histogram.edges[-1])
-    edges = histogram.edges / size
-    entries: Entries = [(ax.stairs(100 * histogram.simulated, edges, fill=True, color=palette.SKY), histogram.label)]
-    if histogram.exact is not None and isinstance(spec.planned, SessionPlan):
-        line = ax.plot((edges[:-1] + edges[1:]) / 2, 100 * histogram.exact, marker=".", color=palette.INK)[0]
-        entries.append((line, f"{histogram.law} (shortfall probability {number(spec.planned.shortfall_probability)})"))
-    if histogram.promised is not None:
-        label = f"promised end, after {duration(histogram.promised)}"
-        if histogram.promised / size <= edges[-1] + 2 * (edges[-1] - edges[0]):
-            entries.append((ax.axvline(histogram.promised / size, color=palette.INK, linestyle="--"), label))
-        else:
-            entries.append((Line2D([], [], linestyle="none"), f"{label}, off the chart"))
-    ax.set(xlabel=f"session time [{unit}]", ylabel="trials in each bin [%]")
-    ax.set_ylim(bottom=0)
-    ax.ticklabel_format(axis="x", useOffset=False)
-    ax.locator_params(axis="x", nbins=7)
-    style.title(ax, f"{style.short(spec.name)}: time to complete")
-    style.legend_below(ax, entries, columns=2)
-    return ax
 
 
 def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None = None) -> Axes:

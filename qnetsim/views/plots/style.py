@@ -2,9 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import matplotlib as mpl
 from matplotlib.artist import Artist
@@ -14,7 +13,7 @@ from matplotlib.figure import Figure
 from qnetsim.errors import InputError, visible
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
-from qnetsim.records.files import check_file, whole_file
+from qnetsim.records.files import whole_file
 from qnetsim.version import GENERATOR
 
 # Without this, matplotlib reads a name with two dollar signs as a formula.
@@ -23,12 +22,19 @@ LITERAL: dict[str, Any] = {"parse_math": False}
 _METADATA_KEY = {"png": "Software", "svg": "Creator", "pdf": "Creator"}
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt  # picks a backend, which only an interactive user needs
+Entries = list[tuple[Artist, str]]  # of a legend
 
-        ax = plt.subplots(figsize=size, layout="constrained")[1]
-    return ax
+
+def figure_or_new(figure: Figure | None, size: tuple[float, float]) -> Figure:
+    if figure is None:
+        import matplotlib.pyplot as plt  # picks a backend, which a figure that is given does not need
+
+        figure = plt.figure(figsize=size, layout="constrained")
+    return figure
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
+    return ax or figure_or_new(None, size).add_subplot()
 
 
 def new_axes(width: float = 7.5, height: float = 4.2) -> Axes:
@@ -48,7 +54,7 @@ def title(ax: Axes, text: str) -> None:
     ax.set_title(_visible_lines(text), loc="left", fontsize=11, **LITERAL)
 
 
-def legend_below(ax: Axes, entries: Sequence[tuple[Artist, str]], columns: int = 3) -> None:
+def legend_below(ax: Axes, entries: Entries, columns: int = 3) -> None:
     """A legend under the x label, where it can cover nothing."""
     slanted = [len(label.get_text()) for label in ax.get_xticklabels() if label.get_rotation()]
     drop = 34 + 3 * max(slanted, default=0)  # points; a slanted label is about 3 higher for each character
@@ -77,27 +83,16 @@ def one_session(plan: Plan, name: str | None) -> SessionPlan:
     return plan.admitted[0] if name is None else plan[name]
 
 
-def check_image(path: Path, *, force: bool) -> None:
-    if path.suffix.lower()[1:] not in _METADATA_KEY:
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-    check_file(path, force=force)
-
-
-def render(drawing: Axes | Figure, target: Path | IO[bytes], kind: str) -> None:
+def render(drawing: Axes | Figure, kind: str) -> bytes:
     figure: Any = drawing.figure
     with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         drawn = io.BytesIO()
         figure.savefig(drawn, format=kind, dpi=130, metadata={_METADATA_KEY[kind]: GENERATOR})
     # An SVG holds its text as it is, and one character that XML forbids would spoil the whole file.
-    content = _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
-    if isinstance(target, Path):
-        target.write_bytes(content)
-    else:
-        target.write(content)
+    return _visible_lines(drawn.getvalue().decode()).encode() if kind == "svg" else drawn.getvalue()
 
 
 def save(drawing: Axes | Figure, path: Path, *, force: bool) -> None:
-    check_image(path, force=force)
-    with whole_file(path, force=force) as scratch:
-        render(drawing, scratch, path.suffix.lower()[1:])
+    with whole_file(path, "plot", force=force) as scratch:
+        scratch.write_bytes(render(drawing, path.suffix.lower()[1:]))

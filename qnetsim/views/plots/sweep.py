@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, XAxis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -14,6 +13,7 @@ from qnetsim.errors import InputError, suggest, visible
 from qnetsim.records.sweep_folder import TOTALS
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
+from qnetsim.views.plots.style import Entries
 from qnetsim.views.quantities import quantity, value_words
 
 _CHARACTERS_ACROSS = 75
@@ -86,7 +86,7 @@ def _in_step_with(keys: list[str]) -> str:
 
 def _lines(ax: Axes, table: pd.DataFrame, metric: str, key: str, series: list[str]) -> None:
     groups: list[Any] = list(table.groupby(series, sort=False, dropna=False)) if series else [((), table)]
-    entries: list[tuple[Artist, str]] = []
+    entries: Entries = []
     numeric = _numeric(table[key])
     places = {} if numeric else {value: place for place, value in enumerate(table[key].unique())}
     ends = next(([low, low[:-3] + "high"] for low in (f"{metric}_ci_low", f"{metric}_low") if low in table), None)

@@ -12,7 +12,7 @@ from qnetsim.errors import InputError
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.records.activity import activity, chosen_sessions
 from qnetsim.records.run import Run
-from qnetsim.records.trace import Moment, Names, Selection, Trace, select, to_frame
+from qnetsim.records.trace import Moment, Names, Selection, Trace, select
 from qnetsim.simulation.job import SessionSpec
 from qnetsim.studies.story import Story
 from qnetsim.views.layout import palette
@@ -41,16 +41,16 @@ def plot_timeline(
     """PGAs by outcome, link arrivals, packets and LOCC periods, by default for a stretch short enough to read."""
     story = Story(run, trial)
     selection = select(run.plan, session, node, None, start, end)
-    return draw_timeline(story, selection, style.axes_or_new(ax), resize=ax is None)
+    return draw_timeline(story, selection, ax)
 
 
-def draw_timeline(story: Story, selection: Selection, ax: Axes, *, resize: bool) -> Axes:
-    trace = story.trace
+def draw_timeline(story: Story, selection: Selection, ax: Axes | None = None) -> Axes:
+    trace, resize = story.trace, ax is None
     wanted = tuple(chosen_sessions(trace, selection))
     selection = replace(selection, sessions=wanted, nodes=(), events=())
     if wanted and math.isinf(selection.end):
         selection = readable(trace, selection)
-    if wanted and trace.head(replace(selection, events=_TURNS), 0)[1] > _MOST_PGAS:
+    if wanted and trace.count(replace(selection, events=_TURNS)) > _MOST_PGAS:
         raise InputError(
             f"that time range holds over {_MOST_PGAS:,} PGAs; draw a shorter one, or export it for Perfetto"
         )
@@ -63,10 +63,11 @@ def draw_timeline(story: Story, selection: Selection, ax: Axes, *, resize: bool)
     running = [specs[name] for name in pgas.session.unique()]
     shown = as_many_as_fit(running)
     names = tuple(spec.name for spec in shown)
-    arrivals, total = trace.head(replace(selection, sessions=names, events=("link",)), _MOST_LINKS)
-    arrivals = arrivals if total <= _MOST_LINKS else arrivals[:0]
+    arrivals = trace.head(replace(selection, sessions=names, events=("link",)), _MOST_LINKS + 1)
+    arrivals = arrivals[:0] if (too_many := len(arrivals) > _MOST_LINKS) else arrivals
     work, grants = (rows[(rows.end >= selection.start) & (rows.start <= selection.end)] for rows in (work, grants))
 
+    ax = style.axes_or_new(ax)
     painter, links, nodes = Painter(ax), link_lanes(shown), node_lanes(shown, work)
     for lane, link in enumerate(links):
         for name in link.sessions:
@@ -95,7 +96,7 @@ def draw_timeline(story: Story, selection: Selection, ax: Axes, *, resize: bool)
         heading += style.short(names[0], 40)
     else:
         heading += f"{len(shown)} of " * (len(shown) < len(running)) + f"the {len(running)} sessions with a turn here"
-    style.title(ax, heading + " (too many link arrivals to draw)" * (total > _MOST_LINKS))
+    style.title(ax, heading + " (too many link arrivals to draw)" * too_many)
     painter.legend(key)
     if resize:
         ax.figure.set(figwidth=10, figheight=1.8 + 0.42 * len(labels) + 0.05 * len(key))
@@ -108,12 +109,12 @@ def _ingress(spec: SessionSpec) -> float | None:
 
 def readable(trace: Trace, selection: Selection) -> Selection:
     """About ten cycles of the first session to have a turn: fewer if they are crowded, more if packets are rare."""
-    first = _first_events(trace, replace(selection, events=(*_TURNS, "pga_end")), 1)
+    first = trace.head(replace(selection, events=(*_TURNS, "pga_end")), 1)
     if first.empty:
         return replace(selection, end=selection.start)
     lead = next(spec for spec in trace.job.sessions if spec.name == first.session[0])
     own = replace(selection, sessions=(lead.name,))
-    until = _first_events(trace, replace(own, events=(*_TURNS, "pga_end")), 2 * _MOST_CYCLES).time.max()
+    until = trace.head(replace(own, events=(*_TURNS, "pga_end")), 2 * _MOST_CYCLES).time.max()
     pgas = activity(trace, replace(own, start=min(own.start, float(np.nextafter(until, 0))), end=until)).pgas
     length, locc = float((pgas.end - pgas.start).mean()), sum(lead.locc)
     cycle = float(pgas.start.diff().median()) if len(pgas) > 1 else length + locc
@@ -127,16 +128,6 @@ def readable(trace: Trace, selection: Selection) -> Selection:
     alone_and_done = len(selection.sessions) == 1 and len(pgas) < _MOST_CYCLES
     end = min(start + span, pgas.end.max() + locc + 0.1 * length if alone_and_done else math.inf)
     return replace(selection, start=selection.start and start, end=float(end))
-
-
-def _first_events(trace: Trace, selection: Selection, count: int) -> pd.DataFrame:
-    """Unlike ``Trace.head``, this reads no further than it must."""
-    tables = []
-    for table in trace.batches(selection):
-        tables.append(table.slice(0, count))
-        if (count := count - len(table)) <= 0:
-            break
-    return to_frame(tables)
 
 
 def _name_bars(ax: Axes, lanes: list[pd.DataFrame], names: Sequence[str], selection: Selection) -> list[str]:

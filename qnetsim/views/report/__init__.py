@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import io
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from qnetsim.records.run import Run, record_of
 from qnetsim.records.save import REPORT
 from qnetsim.studies.story import Story
 from qnetsim.version import GENERATOR
+from qnetsim.views.media.html import as_html
 from qnetsim.views.report.numbers import figure_numbers
 from qnetsim.views.tables.cells import Table
 from qnetsim.views.tables.inputs import settings_table
@@ -41,14 +41,12 @@ def report(
     stored = record_of(run).stored_events
     home = Path(folder) if not isinstance(folder, Run) else stored.parent if stored else None
     target = Path(path) if path is not None else (home or Path()) / REPORT
-    if target.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{target}: a report's name must end in .html")
     # That page follows from its folder alone, so replacing it loses nothing.
     force = force or (home is not None and target.resolve() == (home / REPORT).resolve())
-    check_file(target, force=force)
+    check_file(target, "report", force=force)
     story = Story(run, 0 if trial is None else trial)
     if trial is not None:
-        story.load_trace()  # the user asked for this trial, however long its replay takes
+        _ = story.trace  # the user asked for this trial, however long its replay takes
     page = _page(story)
     with whole_file(target, force=force) as scratch:
         scratch.write_text(page, encoding="utf-8", newline="")
@@ -74,10 +72,10 @@ def _page(story: Story) -> str:
     return environment.get_template("page.html.jinja").render(
         generator=GENERATOR,
         title=run.scenario.name or "qnetsim run",
-        answer=answer,
+        answer=_tables(answer),
         warnings=warnings[:_MOST_ROWS],
         more_warnings=max(len(warnings) - _MOST_ROWS, 0),
-        details=list(_shortened([*details, settings_table(run.scenario, own)])),
+        details=_tables([*details, settings_table(run.scenario, own)]),
         trial=story.trial,
         numbers=numbers,
         thinned=thinned,
@@ -88,12 +86,8 @@ def _page(story: Story) -> str:
     )
 
 
-def _shortened(tables: Iterable[Table]) -> Iterator[Table]:
-    for table in tables:
-        if len(table.rows) > _MOST_ROWS:
-            cut = f"These are the first {_MOST_ROWS} of {len(table.rows):,} rows; plan.json and summary.json have all."
-            table = table._replace(rows=table.rows[:_MOST_ROWS], note=f"{cut}\n{table.note}")
-        yield table
+def _tables(tables: Iterable[Table]) -> Markup:
+    return Markup("".join(as_html(table, _MOST_ROWS, "plan.json and summary.json have all") for table in tables))
 
 
 def _pictures(story: Story) -> Iterator[tuple[str, str]]:
@@ -110,7 +104,6 @@ def _pictures(story: Story) -> Iterator[tuple[str, str]]:
         from qnetsim.views.plots import style  # matplotlib is slow to import
 
         try:
-            style.render(plot(source, ax=style.new_axes(*size)), image := io.BytesIO(), "svg")
-            yield caption, base64.b64encode(image.getvalue()).decode()
+            yield caption, base64.b64encode(style.render(plot(source, ax=style.new_axes(*size)), "svg")).decode()
         except InputError as error:  # the paper's plan may refuse what another can serve
             yield f"Not drawn: {error}", ""

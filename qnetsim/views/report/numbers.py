@@ -14,14 +14,14 @@ from qnetsim.records.trace import Selection
 from qnetsim.studies.band import bands
 from qnetsim.studies.story import Story
 from qnetsim.views.layout import palette
-from qnetsim.views.layout.curves import ahead_of_median, finish_range, first_turn, packet_curve, session_histogram
+from qnetsim.views.layout.charts import Chart, Mark, progress_chart, times_chart
 from qnetsim.views.layout.spans import Span, extent, milestones, trial_spans
 from qnetsim.views.tables.trial import verdict
 
 _MOST_PGAS = 50_000  # 41 bytes each
 _MOST_EVENTS = 100_000  # up to here the link arrivals come too, at 14 bytes each
 _MOST_PAUSES = _MOST_POINTS = 30_000  # 11 bytes each
-_MOST_SESSIONS = 300  # that get figures of their own, at 1 kB each
+_MOST_SESSIONS = 300  # that get figures of their own, at 2 kB each
 _MOST_EXACT = 12  # sessions whose exact law is drawn, which can take 0.1 s each
 _BAND_STEPS = 5e7  # about half a second, so that a report takes no longer than its run
 _MOST_BANDS, _OWN_BANDS = 8, 3  # so many sessions share one rerun; of more, the worst few get one each
@@ -35,7 +35,7 @@ def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
     most_pauses = _fair_share([len(span.pauses) for span in spans], _MOST_PAUSES)
     numbers: dict[str, Any] = {
         "trial": story.trial,
-        "colours": {key.lower(): getattr(palette, key) for key in ("BLUE", "GREEN", "VERMILION", "SKY", "GREY", "INK")},
+        "colours": {key.lower(): getattr(palette, key) for key in ("BLUE", "VERMILION", "INK")},
         "periods": list(palette.PERIODS.items()),
         "states": palette.STATES,
         "extent": extent(spans, list(marks.values())),
@@ -46,15 +46,6 @@ def figure_numbers(story: Story) -> tuple[dict[str, Any], list[str]]:
         "sessions": _sessions(story, row_of),
     }
     thinned = _thinned(story)
-    if bare := sum(not session["band"] for session in numbers["sessions"]):
-        why = (
-            "The run was loaded without your scheduler or policy; give it to load_run."
-            if story.lacks_code
-            else "plot_progress, or qnetsim trace --plot, spends longer on one."
-        )
-        thinned.append(
-            f"Sessions with no band of the other trials: {bare:,}. A band takes a rerun of ten trials or more. {why}"
-        )
     if any(len(span.pauses) > most_pauses for span in spans):
         thinned.append(f"Only the {most_pauses} longest pauses of each session are drawn.")
     return numbers, thinned
@@ -77,6 +68,8 @@ def _thinned(story: Story) -> list[str]:
         found.append("Single link arrivals are left out, but each PGA says how many it had.")
     if story.trace_is_near and story.outcomes["packets"][story.trial].max(initial=0) > _curve_points(story):
         found.append(f"A curve of packets over time goes through {_curve_points(story):,} evenly chosen ones.")
+    if len(story.names) > _MOST_BANDS:
+        found.append(f"Only the worst {_OWN_BANDS} can have a band here. qnetsim trace --plot draws any session's.")
     if len(story.names) > _MOST_SESSIONS:
         found.append(f"The {_MOST_SESSIONS} sessions that fared worst have figures of their own.")
     return found
@@ -136,37 +129,24 @@ def _curve_points(story: Story) -> int:
 
 def _sessions(story: Story, row_of: dict[str, int]) -> list[dict[str, Any]]:
     """The figures of each session, the one that fared worst first."""
-    names, outcomes = story.names[:_MOST_SESSIONS], story.outcomes
+    names, outcomes, near = story.names[:_MOST_SESSIONS], story.outcomes, story.trace_is_near
     batches = [names] if len(names) <= _MOST_BANDS else [[name] for name in names[:_OWN_BANDS]]
     found = {name: band for batch in batches for name, band in bands(story, batch, _BAND_STEPS / len(batches)).items()}
-    sessions = []
-    for index, name in enumerate(names):
-        column = outcomes.columns[name]
-        finishes = finish_range(outcomes, story.trial, column)
-        histogram = session_histogram(outcomes, column, with_exact=story.predicted and index < _MOST_EXACT)
-        session: dict[str, Any] = {
+    return [
+        {
             "row": row_of[name],
-            "instances": story.job.sessions[column].session.instances,
-            "band": _arrays(found[name]) | {"label": found[name].label} if name in found else None,
-            "from": first_turn(outcomes, column),
-            "finishes": finishes and finishes._asdict(),
-            "histogram": _arrays(histogram),
+            "verdict": visible(" ".join(verdict(story.explanation(name)))) if near else "",
+            "progress": _chart(progress_chart(story, name, found.get(name), _curve_points(story) * near)),
+            "histogram": _chart(
+                times_chart(outcomes, outcomes.columns[name], with_exact=story.predicted and index < _MOST_EXACT)
+            ),
         }
-        if story.trace_is_near:
-            times, packets = packet_curve(story.histories[name], _curve_points(story))
-            session |= {"times": _packed(times, "f4"), "packets": _packed(packets, "u4")}
-            if name in found:
-                corners, ahead = ahead_of_median(found[name], times, packets)
-                session["ahead"] = {"times": _packed(corners, "f4"), "packets": _packed(ahead, "f4")}
-            session["verdict"] = [visible(sentence) for sentence in verdict(story.explanation(name))]
-        sessions.append(session)
-    return sessions
+        for index, name in enumerate(names)
+    ]
 
 
-def _arrays(figures: Any) -> dict[str, Any]:
-    """A named tuple's fields, with its arrays packed."""
-    kinds = {"edges": "f8", "times": "f8"}
-    return {
-        key: _packed(value, kinds.get(key, "f4")) if isinstance(value, np.ndarray) else value
-        for key, value in figures._asdict().items()
-    }
+def _chart(chart: Chart) -> dict[str, Any]:
+    def packed(mark: Mark) -> Mark:
+        return mark._replace(x=_packed(mark.x, "f8" if len(mark.x) < 50 else "f4"), y=_packed(mark.y, "f4"))
+
+    return chart._replace(marks=list(map(packed, chart.marks)), strip=list(map(packed, chart.strip)))._asdict()

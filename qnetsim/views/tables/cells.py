@@ -16,13 +16,14 @@ _SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs":
 
 
 class Table(NamedTuple):
-    """``words`` holds the columns of text, which are set flush left."""
+    """``words`` holds the columns of text, set flush left. LaTeX wraps them to fit a ``compact`` one into a column."""
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
     words: Sequence[int] = (0,)
+    compact: bool = False
 
 
 def duration(seconds: float | None) -> str:
@@ -106,6 +107,5 @@ def without_blanks(table: Table) -> Table:
     """The table without the columns that say nothing of any row."""
     kept = [index for index in range(len(table.header)) if any(row[index] not in (NONE, "") for row in table.rows)]
     words = [place for place, index in enumerate(kept) if index in table.words]
-    return Table(
-        table.title, [table.header[i] for i in kept], [[row[i] for i in kept] for row in table.rows], table.note, words
-    )
+    header, *rows = ([row[index] for index in kept] for row in (table.header, *table.rows))
+    return table._replace(header=header, rows=rows, words=words)

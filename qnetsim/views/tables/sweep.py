@@ -66,7 +66,7 @@ def average_table(data: Row) -> Table:
     words = [place for place, key in enumerate(keys) if isinstance(rows[0][key], str)]
     title = f"Mean over {max(counts)} values of {data['average']}: {quantity(metric).words}"
     title += "".join(f"; {value_words(key, rows[0][key])}" for key in data["keys"] if key not in keys)
-    return Table(title, header, cells, "\n".join(notes), words)
+    return Table(title, header, cells, "\n".join(notes), words, compact=True)
 
 
 def _key_column(key: str, values: list[Any]) -> list[str]:

@@ -1,0 +1,160 @@
+"""The two figures of one session in a run, as marks that matplotlib and the report both draw. Times are seconds."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnetsim.planning.resources import meet
+from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.records.lateness import Outcomes
+from qnetsim.simulation.job import SessionSpec, Turns
+from qnetsim.studies.band import Band, why_no_band
+from qnetsim.studies.story import Story
+from qnetsim.views.layout.palette import BLUE, GREEN, GREY, INK, SAND, SKY, VERMILION
+from qnetsim.views.tables.cells import duration, number
+
+_BINS = 32
+_TAIL = 0.002  # the histogram covers the exact law but for this much at each end
+_FINEST_PAUSE = 1 / 150  # of the time shown
+
+
+class Mark(NamedTuple):
+    """A "line", "steps" or "dots" through its points, the "area" within them, or "bars" between the edges ``x``.
+
+    One with no points is only a note in the legend.
+    """
+
+    label: str
+    kind: str = "line"
+    x: Any = ()
+    y: Any = ()
+    colour: str = INK
+    width: float = 1.2
+    dash: str = "solid"
+
+
+class Chart(NamedTuple):
+    """It shows from 0 to ``top`` between two ``times``. Any ``strip`` goes beneath, less the other trials' median."""
+
+    times: tuple[float, float]
+    quantity: str
+    top: float
+    marks: list[Mark]
+    strip: Sequence[Mark] = ()
+
+
+def _first_turn(outcomes: Outcomes, column: int) -> float:
+    """The earliest that the session held its route in any trial. Its curve is flat until then, however long that is."""
+    starts = outcomes["start_time"][:, column]
+    if np.isnan(starts).all():
+        return outcomes.job.sessions[column].session.arrival
+    return float(np.fmin(starts, outcomes.stops[:, column]).min())
+
+
+def progress_chart(story: Story, name: str, band: Band | None, points: int) -> Chart:
+    """Its packets over time in one trial, through so many ``points`` at most, against the others and its promise."""
+    outcomes, column = story.outcomes, story.outcomes.columns[name]
+    demand, end = story.job.sessions[column].session, outcomes.promised_ends[column]
+    stop, top = float(outcomes.stops[story.trial, column]), 1.1 * demand.instances
+    finishes = outcomes["finish_time"][outcomes.others(story.trial, column), column]
+    done = finishes[~np.isnan(finishes)]
+    first, last = _first_turn(outcomes, column), float(done.max(initial=max(stop, end or 0)))
+    last = max(last, demand.expiry) if demand.expiry and demand.expiry <= 1.2 * last else last
+    marks, width = [], (last - first) or 1.0
+    strip = _band(band, band.median) if band else []
+    if points:
+        history = story.histories[name]
+        counts = np.unique(np.linspace(1, total := len(history.packet_times), min(total, points)).round().astype(int))
+        times = np.concatenate([[history.arrival], history.packet_times[counts - 1], [stop]])
+        marks.append(Mark(f"trial {story.trial}", "steps", times, np.concatenate([[0], counts, [total]]), BLUE, 1.5))
+        strip += [_ahead_of_median(band, marks[0])] if band else []
+        waits = [
+            (first, np.fmin(outcomes["start_time"][story.trial, column], stop)),
+            *history.pauses(_FINEST_PAUSE * width),
+        ]
+        if waits := [(since, until) for since, until in waits if until - since > width / 1000]:
+            marks.append(Mark("waiting", "area", np.repeat(waits, 2), [0, top, top, 0] * len(waits), SAND))
+    marks += _band(band, 0) if band else [Mark(f"no band: {why_no_band(story)}")]
+    if len(done):
+        whose = (
+            f"all {len(done):,} other trials" if len(done) == len(finishes) else f"the {len(done):,} others that did"
+        )
+        for label, shares, thickness in (
+            ("", [0, 1], 1),
+            (f"finish of {whose}; thick from 5% to 95%", [0.05, 0.95], 5),
+        ):
+            marks.append(
+                Mark(label, "line", np.quantile(done, shares), [1.05 * demand.instances] * 2, GREEN, thickness)
+            )
+    for time, label, colour, dash in (
+        (end, f"promised: packet {demand.instances:,} by", INK, "dashed"),
+        (demand.expiry, "expiry at", VERMILION, "dotted"),
+    ):
+        if time is not None and time <= last:
+            marks.append(Mark(f"{label} {duration(time)}", "line", [time, time], [0, top], colour, dash=dash))
+    return Chart((first - 0.01 * width, last + 0.02 * width), "packets", top, marks, strip)
+
+
+def _band(band: Band, level: Any) -> list[Mark]:
+    """The band, less ``level``."""
+    outline = np.append(band.times, band.times[::-1]), np.append(band.low - level, (band.high - level)[::-1])
+    return [
+        Mark(band.label, "area", *outline, GREY),
+        Mark("their median", "line", band.times, band.median - level, width=0.7),
+    ]
+
+
+def _ahead_of_median(band: Band, curve: Mark) -> Mark:
+    """Beside hundreds of packets the band is a hairline, so the curve is shown again, less the median."""
+    moments = np.union1d(curve.x, band.times[band.times <= curve.x[-1]])
+    steps = curve.y[np.maximum(np.searchsorted(curve.x, moments, side="right") - 1, 0)]
+    corners, steps = np.repeat(moments, 2)[1:], np.repeat(steps, 2)[:-1]
+    return Mark("", "line", corners, steps - np.interp(corners, band.times, band.median), BLUE, 0.9)
+
+
+def times_chart(outcomes: Outcomes, column: int, *, with_exact: bool) -> Chart:
+    """The share of all trials that completed in each bin of session time, under the plan's law if it has one."""
+    spec, end = outcomes.job.sessions[column], outcomes.promised_ends[column]
+    times, completed = (outcomes[key][:, column] for key in ("session_time", "completed"))
+    planned = spec.planned if with_exact and isinstance(spec.planned, SessionPlan) else None
+    tails = [planned.session_time_quantile(share) for share in (_TAIL, 1 - _TAIL)] if planned else [None]
+    seen = times[completed] if completed.any() else times
+    edges = _edges([seen.min(), seen.max(), *filter(None, tails)], spec.turns)
+    label = f"simulated ({len(times) - completed.sum():,} of {len(times):,} trials did not complete)"
+    marks = [Mark(label, "bars", edges, 100 * np.histogram(times[completed], edges)[0] / len(times), SKY)]
+    if planned and planned.outlook and None not in tails:
+        # Unfinished sessions all sit at the time when they are stopped.
+        cap = (spec.turns.pgas * spec.turns.cycle if spec.turns else spec.deadline - spec.start) * (1 - 1e-12)
+        shares = np.diff([planned.session_time_cdf(edge) or 0.0 for edge in edges.clip(0, cap).tolist()])
+        near = (other for other in outcomes.job.sessions if meet(other.resources, spec.resources))
+        law = "exact" if planned.outlook.exact and all(map(_as_planned, near)) else "planned"
+        label = f"{law} (shortfall probability {number(planned.shortfall_probability)})"
+        marks.append(Mark(label, "dots", (edges[:-1] + edges[1:]) / 2, 100 * shares))
+    top, (low, high) = 1.05 * max(mark.y.max() for mark in marks) or 1.0, edges[[0, -1]].tolist()
+    if end is not None:
+        label = f"promised end, after {duration(promised := end - spec.start)}"
+        if promised <= high + 2 * (high - low):
+            marks.append(Mark(label, "line", [promised, promised], [0, top], dash="dashed"))
+            low, high = min(low, promised), max(high, promised)
+        else:
+            marks.append(Mark(f"{label}, off the chart"))
+    return Chart((low - 0.04 * (high - low), high + 0.04 * (high - low)), "trials in each bin [%]", top, marks)
+
+
+def _edges(times: list[float], turns: Turns | None) -> Any:
+    low, high = min(times), max(times)
+    if turns and (high - low > 8 * turns.cycle or high == low):  # whole cycles, or bins would beat against the PGAs
+        width = max(math.ceil((high - low) / turns.cycle / _BINS), 1) * turns.cycle
+        top = min(math.floor(high / turns.cycle) + 1, turns.pgas) * turns.cycle
+        return top - width * np.arange(max(math.ceil((top - low) / width + 1e-9), 1), -1, -1)
+    spare = 0.0 if high > low else 0.01 * (high or 1.0)
+    return np.linspace(low - spare, high + spare, _BINS + 1)
+
+
+def _as_planned(spec: SessionSpec) -> bool:
+    """Whether its link and its LOCC are simulated just as they were planned."""
+    session = spec.session
+    same_rate = not spec.link.log and session.actual_rate in (None, spec.planned.rate)
+    return same_rate and set(session.locc_range) == {session.min_separation}
