@@ -1,13 +1,12 @@
 """What every scheduler's plan says of a session."""
 
 from qnetsim.planning.demand import Demand
-from qnetsim.planning.session_plan import TIMETABLE_KEYS, SessionPlan
+from qnetsim.planning.session_plan import SessionPlan
 
 
 def routed_only(demand: Demand) -> SessionPlan:
     """A session's plan with its route and its link, and nothing of when it is served."""
     session, route = demand.session, demand.route
-    unknown = "end baseline expected_session_time expected_speedup uncapped_speedup shortfall_probability"
     return SessionPlan(
         name=session.name,
         start=demand.decided,
@@ -22,5 +21,4 @@ def routed_only(demand: Demand) -> SessionPlan:
         session=session,
         policy=demand.policy,
         notes=demand.notes,
-        **dict.fromkeys((*TIMETABLE_KEYS, *unknown.split())),  # type: ignore[arg-type]
     )

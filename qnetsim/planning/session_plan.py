@@ -23,42 +23,12 @@ _OrNone = Any
 
 QUANTILES = ("0.05", "0.5", "0.95", "0.99")
 
-# What only a timetable has. On demand these are None.
-TIMETABLE_KEYS = (
-    "pga_duration",
-    "packet_probability",
-    "separation",
-    "pgas",
-    "cycle",
-    "gap",
-    "ingress",
-    "effective_ingress",
-    "service_time",
-    "link_time",
-    "service_time_reduction",
-    "service_time_saved",
-    "cycle_reduction",
-    "busiest_load",
-    "violation_probability",
-    "markov_pgas",
-    "markov_speedup",
-    "stationary_speedup",
-    "skip_penalty",
-)
 
 # A scheduler seldom needs these, so they are computed when first read.
 _WHEN_ASKED = ("shortfall_bounds", "session_time_quantiles", "wait", "rate_tolerance", "locc_tolerance")
 # A plan stored by version 0.1 lacks these. They keep their defaults, or are computed.
-_ADDED_LATER = {
-    "shortfall_is_bound",
-    "rank",
-    "rate_uncertainty",
-    "reduction_from_gaps",
-    "reduction_from_count",
-    "link_time_advice",
-    "ports",
-    *_WHEN_ASKED[2:],
-}
+_ADDED_LATER = {"shortfall_is_bound", "rank", "rate_uncertainty", "reduction_from_gaps", "reduction_from_count"}
+_ADDED_LATER |= {"link_time_advice", "ports", *_WHEN_ASKED[2:]}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,33 +86,33 @@ class SessionPlan:
     name: str
     admitted: Literal[True] = True
     reason: None = None
-    pga_duration: float | None
-    packet_probability: float | None
-    separation: float | None
-    pgas: int | None
+    pga_duration: float | None = None
+    packet_probability: float | None = None
+    separation: float | None = None
+    pgas: int | None = None
     start: float
-    cycle: float | None
-    end: float | _OrNone
-    gap: float | None
-    ingress: float | None
-    effective_ingress: float | None
+    cycle: float | None = None
+    end: float | _OrNone = None
+    gap: float | None = None
+    ingress: float | None = None
+    effective_ingress: float | None = None
     z_score: float | None
-    service_time: float | None
-    link_time: float | None
+    service_time: float | None = None
+    link_time: float | None = None
     physical_floor: float
-    service_time_reduction: float | None
-    service_time_saved: float | None
-    cycle_reduction: float | None
-    busiest_load: float | None
-    violation_probability: float | None
-    markov_pgas: int | None
-    markov_speedup: float | None
-    stationary_speedup: float | None
-    skip_penalty: float | None
-    expected_session_time: float | None
-    expected_speedup: float | None
-    uncapped_speedup: float | None
-    shortfall_probability: float | None
+    service_time_reduction: float | None = None
+    service_time_saved: float | None = None
+    cycle_reduction: float | None = None
+    busiest_load: float | None = None
+    violation_probability: float | None = None
+    markov_pgas: int | None = None
+    markov_speedup: float | None = None
+    stationary_speedup: float | None = None
+    skip_penalty: float | None = None
+    expected_session_time: float | None = None
+    expected_speedup: float | None = None
+    uncapped_speedup: float | None = None
+    shortfall_probability: float | None = None
     rate: float
     fidelity: float | None
     nodes: tuple[str, str]
@@ -154,7 +124,7 @@ class SessionPlan:
     reduction_from_count: float | None = None
     link_time_advice: str | None = None
     ports: dict[str, int] | None = field(default=None, hash=False)
-    baseline: Baseline | _OrNone
+    baseline: Baseline | _OrNone = None
     session: Session = field(repr=False)
     policy: str = field(repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # they become the plan's warnings

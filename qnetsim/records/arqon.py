@@ -8,6 +8,7 @@ from typing import Any
 
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.planning.result import Plan
+from qnetsim.records.outcomes import Outcomes
 from qnetsim.records.settings import Settings
 from qnetsim.records.totals import Measured
 from qnetsim.records.trials import trial_table
@@ -33,4 +34,5 @@ def arqon_totals(plan: Plan, settings: Settings, workers: int | None) -> dict[st
         return None
     job = make_job(arqon, "planned", settings.seed)
     outcomes = run_fast(job, settings.trials, worker_count(workers))
-    return Measured(arqon.scenario, job, trial_table({"planned": job}, {"planned": outcomes}), settings.trials).totals()
+    rows = trial_table({"planned": job}, {"planned": outcomes})
+    return Measured(arqon.scenario, Outcomes(job, rows, settings.trials)).totals()

@@ -15,12 +15,11 @@ import pandas as pd
 from qnetsim import limits
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
-from qnetsim.planning.totals import Loads
 from qnetsim.progress import progress_bar
 from qnetsim.records import files
 from qnetsim.records.arqon import arqon_totals, baseline_is_arqons
 from qnetsim.records.cross_check import checked_sessions, mismatch
-from qnetsim.records.lateness import Outcomes
+from qnetsim.records.outcomes import Outcomes
 from qnetsim.records.parquet import event_writer
 from qnetsim.records.settings import Settings
 from qnetsim.records.totals import Measured
@@ -76,29 +75,27 @@ class Record:
             self.jobs[schedule] = make_job(self.plan, schedule, self.settings.seed, self.policy, scheduler)
         return self.jobs[schedule]
 
-    def measured(self, schedule: str = "planned") -> Measured:
-        rows = self.trials[self.trials.schedule == schedule]
-        return Measured(self.plan.scenario, self.job(schedule), rows, self.settings.trials)
+    def _outcomes(self, schedule: str) -> Outcomes:
+        return Outcomes(self.job(schedule), self.trials[self.trials.schedule == schedule], self.settings.trials)
 
     @cached_property
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.job(), self.trials, self.settings.trials)
+        return self._outcomes("planned")
 
     @cached_property
-    def loads(self) -> Loads:
-        """How busy the run kept each node and link."""
-        return self.measured().loads()
+    def measured(self) -> Measured:
+        return Measured(self.plan.scenario, self.outcomes)
 
     @cached_property
     def totals(self) -> dict[str, Any]:
         """A folder's figures stand as they were stored. Those that it lacks follow from its trials."""
-        return self.measured().totals() | (self.stored.totals.get("totals", {}) if self.stored else {})
+        return self.measured.totals() | (self.stored.totals.get("totals", {}) if self.stored else {})
 
     @cached_property
     def baseline_totals(self) -> dict[str, Any]:
         stored = self.stored.totals.get("baseline_totals", {}) if self.stored else {}
         if baseline_is_arqons(self.plan, self.job()):
-            return self.measured("baseline").totals() | stored
+            return Measured(self.plan.scenario, self._outcomes("baseline")).totals() | stored
         if self.stored:
             return dict.fromkeys(self.totals) | stored
         return arqon_totals(self.plan, self.settings, self.workers) or dict.fromkeys(self.totals)
@@ -108,7 +105,7 @@ class Record:
         """A folder's scenario has its demands written out, so only its summary knows their kinds."""
         if self.stored:
             return self.stored.totals.get("kind_totals", {})
-        return self.measured().by_kind(self.plan.scenario.workload)
+        return self.measured.by_kind(self.plan.scenario.workload)
 
     def summary(self) -> dict[str, Any]:
         figures = {"sessions": self.sessions, "totals": self.totals, "baseline_totals": self.baseline_totals}

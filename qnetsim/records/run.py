@@ -104,5 +104,5 @@ class Run(Displayed):
 
 
 def record_of(run: Run) -> Record:
-    """The way in for the rest of qnetsim: the run's ``settings``, ``job()``, ``trace(trial)``, ``loads`` and so on."""
+    """The way in for the rest of qnetsim: the run's ``settings``, ``job()``, ``trace(trial)`` and so on."""
     return run._record

@@ -13,19 +13,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from qnetsim.errors import InputError
 from qnetsim.planning.resources import shares_held, users
 from qnetsim.planning.totals import Loads, node_seconds, reserved_at_ends, shares_of
 from qnetsim.records.independence import independent_together
 from qnetsim.records.intervals import Interval, Samples, ratio_interval, share_interval
+from qnetsim.records.outcomes import Outcomes
 from qnetsim.records.trials import listed
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.session import Session
 from qnetsim.scenario.units import format_time
 from qnetsim.scenario.workload import Workload
-from qnetsim.simulation.job import Job
 
 # Each has an interval. The totals also name the ``busiest_node``.
 TOTALS = (
@@ -76,21 +75,18 @@ class Ratio(NamedTuple):
 
 
 class Measured:
-    """One schedule's ``rows`` of the table of trials, added up over the sessions."""
+    """One schedule's outcomes, added up over the sessions."""
 
-    def __init__(self, scenario: Scenario, job: Job, rows: pd.DataFrame, trials: int) -> None:
-        self._scenario, self._job, self._rows, self._trials = scenario, job, rows, trials
+    def __init__(self, scenario: Scenario, outcomes: Outcomes) -> None:
+        job = outcomes.job
+        self._scenario, self._job, self._outcomes, self._trials = scenario, job, outcomes, outcomes.count
         self._first = min(session.arrival for session in scenario.sessions)
-        self._served = self._column("admitted").any(axis=1).astype(float)
+        self._served = self._outcomes["admitted"].any(axis=1).astype(float)
         # A session that falls short counts until it stops. Leaving it out would make failure look quick.
-        self._stops = np.array([spec.start for spec in job.sessions]) + self._column("session_time")
-        self._last = (self._stops * self._column("admitted")).max(axis=1, initial=0.0)
+        self._last = (outcomes.stops * self._outcomes["admitted"]).max(axis=1, initial=0.0)
         # A timetable's reservations outlast its sessions.
         reserved = (spec.turns.end(spec.start) for spec in job.sessions if spec.turns)
         self._span = (np.maximum(self._last, max(reserved, default=0.0)) - self._first) * self._served
-
-    def _column(self, key: str) -> Samples:
-        return self._rows[key].to_numpy(float).reshape(self._trials, len(self._job.sessions))
 
     def _places(self, demands: Sequence[Session]) -> list[int]:
         """The columns of those that were simulated."""
@@ -103,7 +99,7 @@ class Measured:
         node = self._busiest_node
         figures = self._of_demands(counted(self._scenario)) | {
             "last_finish": Ratio(self._last, self._served),
-            "throughput": Ratio(self._column("packets").sum(axis=1), (self._last - self._first) * self._served),
+            "throughput": Ratio(self._outcomes["packets"].sum(axis=1), (self._last - self._first) * self._served),
             "utilisation": Ratio(self._busiest_held(), self._span),
             "busiest_node_load": Ratio(self._busy[node] if node else 0 * self._span, self._span),
         }
@@ -112,8 +108,8 @@ class Measured:
     def _of_demands(self, demands: Sequence[Session]) -> dict[str, Ratio]:
         places = self._places(demands)
         arrivals = np.array([self._job.sessions[place].session.arrival for place in places])
-        waits, responses = (self._column(key)[:, places] - arrivals for key in ("start_time", "finish_time"))
-        admitted, completed = (self._column(key)[:, places].sum(axis=1) for key in ("admitted", "completed"))
+        waits, responses = (self._outcomes[key][:, places] - arrivals for key in ("start_time", "finish_time"))
+        admitted, completed = (self._outcomes[key][:, places].sum(axis=1) for key in ("admitted", "completed"))
         offered = np.full(self._trials, float(len(demands)))
         return {
             "admitted_share": Ratio(admitted, offered),
@@ -126,7 +122,7 @@ class Measured:
 
     @cached_property
     def _independent(self) -> int:
-        return independent_together(self._job, self._column("session_time"))
+        return independent_together(self._job, self._outcomes["session_time"])
 
     def _with_worth(self, ratio: Ratio) -> Ratio:
         return ratio._replace(independent=ratio.independent or self._independent)
@@ -134,17 +130,17 @@ class Measured:
     def _busiest_held(self) -> Samples:
         """The seconds of each trial for which the busiest resource is held. A node's ports count as their mean."""
         shares = [shares_held(spec.nodes, spec.planned.route, self._scenario.network) for spec in self._job.sessions]
-        held = self._column("link_time")
+        held = self._outcomes["link_time"]
         seconds = (held[:, columns].sum(axis=1) * shares[columns[0]][name] for name, columns in users(shares).items())
         return max(seconds, key=np.sum, default=np.zeros(self._trials))
 
     @cached_property
     def _busy(self) -> dict[str, Samples]:
         """The seconds of each trial's span for which each node is in a PGA or in LOCC."""
-        specs, held = self._job.sessions, self._column("link_time")
-        ending = held + self._column("packets") * [np.mean(spec.session.locc_range) for spec in specs]
-        starts = np.fmin(self._column("start_time"), self._stops)
-        stays = np.column_stack([starts.mean(axis=0), self._stops.mean(axis=0)])
+        specs, held = self._job.sessions, self._outcomes["link_time"]
+        ending = held + self._outcomes["packets"] * [np.mean(spec.session.locc_range) for spec in specs]
+        starts = np.fmin(self._outcomes["start_time"], stops := self._outcomes.stops)
+        stays = np.column_stack([starts.mean(axis=0), stops.mean(axis=0)])
         for column, spec in enumerate(specs):
             if turns := spec.turns:
                 ending[:, column] = reserved_at_ends(turns.duration, turns.cycle, turns.pgas, spec.session)
@@ -162,7 +158,7 @@ class Measured:
         if not self._span.any():
             return Loads({}, {})
         routes = [spec.planned.route for spec in self._job.sessions]
-        return shares_of(float(self._span.mean()), self._busy, routes, self._column("link_time").mean(axis=0))
+        return shares_of(float(self._span.mean()), self._busy, routes, self._outcomes["link_time"].mean(axis=0))
 
     def totals(self) -> dict[str, Any]:
         """Each figure and its 95% interval, which is None for one that the plan fixes."""

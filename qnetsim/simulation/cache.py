@@ -1,26 +1,27 @@
 """Machine code on disk, named after everything that went into it.
 
 Numba's own cache watches only the file that defines a function, and trusts whatever it reads back.
-This one follows the function's callees and constants, and a file that cannot be read or written
-costs a compile and nothing more.
+This one watches every file that compiled code takes a function or a number from, and a file that
+cannot be read or written costs a compile and nothing more.
 """
 
 import hashlib
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import cached_property
 from pathlib import Path
-from types import CodeType, ModuleType
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from qnetsim.scenario import attempts
+
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
+_FILES = [*sorted(Path(__file__).parent.rglob("*.py")), Path(attempts.__file__)]
+_SOURCE = hashlib.sha256(b"".join(file.read_bytes() for file in _FILES)).hexdigest()[:16]
 
 
 class CodeCache(FunctionCache):
@@ -28,7 +29,6 @@ class CodeCache(FunctionCache):
 
     def __init__(self, dispatcher: Any) -> None:
         super().__init__(dispatcher.py_func)
-        self._dispatcher = dispatcher
         self._stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__qualname__}"
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -46,7 +46,7 @@ class CodeCache(FunctionCache):
             if self._impl.check_cachable(data):
                 self._impl.locator.ensure_cache_path()
                 for older in scratch.parent.glob(f"{self._stem}-*.code"):
-                    if self._source not in older.name:
+                    if _SOURCE not in older.name:
                         older.unlink(missing_ok=True)
                 content = dumps(self._impl.reduce(data))
                 scratch.write_bytes(hashlib.sha256(content).digest() + content)
@@ -54,37 +54,6 @@ class CodeCache(FunctionCache):
         with suppress(OSError):
             scratch.unlink()
 
-    @cached_property
-    def _source(self) -> str:
-        return _digest(list(_ingredients(self._dispatcher, set())))
-
     def _path(self, sig: Any, codegen: Any) -> Path:
-        target = _digest((str(sig), codegen.magic_tuple(), numba.__version__, sys.version))
-        return Path(self.cache_path, f"{self._stem}-{self._source}-{target}.code")
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
-
-
-def _ingredients(value: Any, seen: set[int]) -> Iterator[object]:
-    """A compiled function's options and code, then the same for every function and constant that it names."""
-    if not hasattr(value, "py_func"):
-        yield getattr(value, "__name__", None) or repr(value)
-    elif id(value) not in seen:
-        seen.add(id(value))
-        function = value.py_func
-        yield sorted(value.targetoptions.items()), function.__defaults__
-        yield from _code_ingredients(function.__code__, function.__globals__, seen)
-
-
-def _code_ingredients(code: CodeType, scope: dict[str, Any], seen: set[int]) -> Iterator[object]:
-    yield code.co_code, code.co_names
-    for constant in code.co_consts:
-        yield from _code_ingredients(constant, scope, seen) if isinstance(constant, CodeType) else [repr(constant)]
-    named = [scope[name] for name in code.co_names if name in scope]
-    ours = [
-        vars(module) for module in named if isinstance(module, ModuleType) and module.__name__.startswith("qnetsim")
-    ]
-    for value in named + [module[name] for module in ours for name in code.co_names if name in module]:
-        yield from _ingredients(value, seen)
+        target = hashlib.sha256(repr((str(sig), codegen.magic_tuple(), numba.__version__, sys.version)).encode())
+        return Path(self.cache_path, f"{self._stem}-{_SOURCE}-{target.hexdigest()[:16]}.code")

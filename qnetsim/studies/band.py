@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qnetsim.planning.resources import meeting
-from qnetsim.records.lateness import Outcomes
+from qnetsim.records.outcomes import Outcomes
 from qnetsim.simulation import events
 from qnetsim.simulation.job import Job, SessionSpec
 from qnetsim.studies.story import Story

@@ -14,7 +14,7 @@ import numpy as np
 
 from qnetsim.planning.resources import meet, unshared_of, users
 from qnetsim.records.history import History
-from qnetsim.records.lateness import Outcomes
+from qnetsim.records.outcomes import Outcomes
 
 CAUSES = ("waiting_to_start", "making_packets", "skips", "between_pgas", "overdue", "packets_missing")
 _MAIN_SHARE = 0.5  # a rival that surely caused this much of the extra wait is named before one that held on longer

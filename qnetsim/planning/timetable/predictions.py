@@ -6,20 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from qnetsim.analytic.paper.gains import Speedups, reduction, speedups
+from qnetsim.analytic.paper.gains import reduction, speedups
 from qnetsim.planning.routed import routed_only
 from qnetsim.planning.session_plan import Baseline, SessionPlan
 from qnetsim.planning.timetable.arqon import violation_probability
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.link_time import link_time_advice
 from qnetsim.planning.timetable.outlook import Service, TimetableOutlook, outlook_of
-
-_EXACT_KEYS = (
-    "expected_session_time",
-    "expected_speedup",
-    "uncapped_speedup",
-    "shortfall_probability",
-)
 
 
 def describe(booking: Booking, reference: Booking, busiest_load: float) -> SessionPlan:
@@ -96,7 +89,7 @@ def _paper(booking: Booking, chance: float, baseline: Baseline) -> dict[str, Any
     demand, slot = booking.demand, booking.slot
     reach = (slot.duration + demand.session.min_separation) / slot.cycle
     if slot.disturbed or reach > (2 if demand.policy == "skip" else 1) + 1e-12:
-        return dict.fromkeys(Speedups._fields)
+        return {}
     violation = float(violation_probability(demand, slot.duration, chance, slot.cycle)) if reach > 1 + 1e-14 else 0.0
     pace = slot.cycle / baseline.cycle
     return speedups(demand.session.instances, chance, violation, pace, baseline.packet_probability)._asdict()
@@ -105,16 +98,15 @@ def _paper(booking: Booking, chance: float, baseline: Baseline) -> dict[str, Any
 def _exact(booking: Booking, baseline: Baseline, baseline_outlook: TimetableOutlook) -> dict[str, Any]:
     outlook = None if booking.slot.disturbed else _outlook(booking, booking.demand.policy)
     if outlook is None:
-        return dict.fromkeys(_EXACT_KEYS)
+        return {}
     mean, uncapped = outlook.mean_time(), outlook.mean_time(capped=False)
     baseline_uncapped = baseline_outlook.mean_time(capped=False)
-    figures = (
-        mean,
-        1 - mean / baseline.expected_session_time,
-        1 - uncapped / baseline_uncapped if math.isfinite(uncapped + baseline_uncapped) else None,
-        outlook.shortfall(),
-    )
-    return dict(zip(_EXACT_KEYS, figures, strict=True))
+    return {
+        "expected_session_time": mean,
+        "expected_speedup": 1 - mean / baseline.expected_session_time,
+        "uncapped_speedup": 1 - uncapped / baseline_uncapped if math.isfinite(uncapped + baseline_uncapped) else None,
+        "shortfall_probability": outlook.shortfall(),
+    }
 
 
 def _with_full_gaps(booking: Booking, service_time: float) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qnetsim.planning.resources import meet
 from qnetsim.planning.session_plan import SessionPlan
-from qnetsim.records.lateness import Outcomes
+from qnetsim.records.outcomes import Outcomes
 from qnetsim.simulation.job import SessionSpec, Turns
 from qnetsim.studies.band import Band, why_no_band
 from qnetsim.studies.story import Story
@@ -61,7 +61,7 @@ def progress_chart(story: Story, name: str, band: Band | None, points: int) -> C
     finishes = outcomes["finish_time"][outcomes.others(story.trial, column), column]
     done = finishes[~np.isnan(finishes)]
     first, last = _first_turn(outcomes, column), float(done.max(initial=max(stop, end or 0)))
-    last = max(last, demand.expiry) if demand.expiry and demand.expiry <= 1.2 * last else last
+    last = max(last, demand.expiry) if demand.expiry and demand.expiry - first <= 1.2 * (last - first) else last
     marks, width = [], (last - first) or 1.0
     strip = _band(band, band.median) if band else []
     if points:

@@ -137,6 +137,7 @@ def _causes(row: Row) -> list[str]:
         "making_packets": making,
         "skips": f"it skipped {row['skipped']:,} PGAs, against {usual['skipped']:,.1f} usually, most {whose}",
         "between_pgas": "that is waiting for others' turns, and its own LOCC",
+        "packets_missing": f"it got {row['packets']:,} packets, against {usual['packets']:,.1f} usually",
     }
     way = -1 if row["completed"] and delay["total"] < 0 else 1
     keys = [key for key in evidence if _delay(row, key)]
@@ -145,8 +146,6 @@ def _causes(row: Row) -> list[str]:
     found = [f"{_signed(delay[key])} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
     if _delay(row, "overdue"):
         found.append(f"{_signed(delay['overdue'])} overdue: having missed its promised end, it gave way to all others.")
-    if not row["completed"] and usual["packets"] < row["instances"] - 0.5:
-        found.append(f"The other trials got only {usual['packets']:,.1f} packets on average, too.")
     if row["held_up_by"] and any(delay[key] > 0 for key in {"waiting_to_start", "between_pgas"} & set(keys)):
         found.append(_rival(row))
     return found

@@ -1,4 +1,4 @@
-"""How late each session was in each trial, from the table of trials alone."""
+"""The table of trials as matrices, and how late each session was in each trial."""
 
 from functools import cached_property
 from typing import Any
@@ -11,12 +11,12 @@ from qnetsim.simulation.job import Job
 
 
 class Outcomes:
-    """The planned schedule's results. Each matrix has a row for a trial, and a column for a session of the job."""
+    """One schedule's ``rows`` of it. Each matrix has a row for a trial, and a column for a session of the job."""
 
-    def __init__(self, job: Job, trials: pd.DataFrame, count: int) -> None:
+    def __init__(self, job: Job, rows: pd.DataFrame, count: int) -> None:
         self.job, self.count = job, count
         self.columns = {spec.name: column for column, spec in enumerate(job.sessions)}
-        self._rows = trials[trials.schedule == "planned"]
+        self._rows = rows
         self._matrices: dict[str, Any] = {}
 
     def __getitem__(self, key: str) -> Any:
