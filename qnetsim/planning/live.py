@@ -101,7 +101,7 @@ def _routed(options: Sequence[Options], control_delay: float) -> Iterator[Demand
         running = [(demand, end) for demand, end in running if end > now]
         batch = with_ports(list(group), ((demand, link_time(demand)) for demand, _ in running))
         left = {name: max(time - now, 0.0) for name, time in busy_until.items()}
-        for demand in next(iter(balanced_routes(batch, link_time, left)), [option.direct for option in batch]):
+        for demand in balanced_routes(batch, link_time, left):
             for name in demand.resources:
                 busy_until[name] = max(busy_until[name], now) + link_time(demand)
             end = max(now + demand.length(control_delay), *map(busy_until.__getitem__, demand.resources))

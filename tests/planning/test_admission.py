@@ -64,6 +64,7 @@ def test_random_networks_keep_every_rule(seed, strategy, objective):
 @pytest.mark.parametrize("seed", range(4))
 def test_crowds_keep_every_rule_in_a_rolling_cycle(seed, monkeypatch):
     monkeypatch.setattr(sharing._Decision, "_groups_might_beat", lambda *_: False)  # else groups may beat it
+    monkeypatch.setattr(sharing, "_MOST_GROUPED", 0)
     monkeypatch.setattr(sharing, "_MOST_COMPARED", 0)
     plan = qn.plan(crowd(seed, objective=OBJECTIVES[seed // 2], policy="preempt" if seed == 3 else "skip"))
     assert_every_rule(plan, seed)

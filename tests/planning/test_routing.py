@@ -61,18 +61,18 @@ def test_every_node_that_can_be_avoided_is_avoided_by_some_detour(seed):
 def test_balancing_gives_each_session_a_relay_in_any_order():
     found = set()
     for options in itertools.permutations(options_of(relays(10, 10, 10), *map(across, ("AB", "CD", "EF")))):
-        (routed,) = balanced_routes(options, lambda d: d.law.mean)
+        routed = balanced_routes(options, lambda d: d.law.mean, {})
         found.add(frozenset(d.route.nodes for d in routed))
     assert [sorted(nodes[1] for nodes in routes) for routes in found] == [["R1", "R2", "R3"]]
 
 
 def test_balancing_avoids_committed_load_unless_a_pin_or_fidelity_forbids():
-    def proposals(committed, **keys):
+    def relay(committed, **keys):
         options = options_of(relays(10, 10, fidelity=0.9), across("AB", **keys))
-        return [routed[0].route.nodes[1] for routed in balanced_routes(options, lambda d: 1.0, committed)]
+        return balanced_routes(options, lambda d: 1.0, committed)[0].route.nodes[1]
 
-    assert proposals({"R1": 5}) == ["R2"]
-    assert proposals({}) == proposals({"R1": 5}, min_fidelity=0.9) == proposals({"R1": 5}, route=["A", "R1", "B"]) == []
+    assert relay({"R1": 5}) == "R2"
+    assert relay({}) == relay({"R1": 5}, min_fidelity=0.9) == relay({"R1": 5}, route=["A", "R1", "B"]) == "R1"
 
 
 def test_a_link_of_unknown_length_refuses_only_the_demands_that_need_it():

@@ -16,8 +16,7 @@ from qnetsim.planning.routing.options import Options
 from qnetsim.planning.routing.ports import with_ports
 from qnetsim.scenario.settings import Schedule
 
-_BEST_CHECKED = 3  # choices that are checked exactly, best first
-_QUICKEST_CHECKED = 2  # and then, for a lone newcomer, those that would end it soonest
+_QUICKEST_CHECKED = 2  # after the best choice: those that would end a lone newcomer soonest
 _ONE_BY_ONE = 32  # for fewer demands, searching the ranks of each half costs more than deciding each
 
 
@@ -81,8 +80,8 @@ class Admission:
         for promise in map(self.promises.__getitem__, self._running):
             for resource in promise.demand.resources:
                 committed[resource] += self._link_time_left(promise)
-        best = self._cases([option.direct for option in batch], heed)
-        for demands in balanced_routes(batch, self._link_time, committed):
+        best = self._cases(direct := [option.direct for option in batch], heed)
+        if (demands := balanced_routes(batch, self._link_time, committed)) != direct:
             cases = self._cases(demands, heed)
             (late, *theirs), (were_late, *ours) = self._merit(cases), self._merit(best)
             gains = theirs[0] * TOLERANCE < ours[0] or (theirs[0] <= ours[0] and theirs[1] * TOLERANCE < ours[1])
@@ -132,8 +131,7 @@ class Admission:
         Estimates only choose which ranks are checked. A demand is refused on exact promises alone.
         """
         lone, soonest = len(case.demands) == 1, math.inf
-        fitting = [choice for choice in case.choices[:_BEST_CHECKED] if choice.fits]
-        for choice in {id(c): c for c in [*fitting, *(_quickest(case) if lone else case.choices[:1])]}.values():
+        for choice in {id(c): c for c in [case.choices[0], *(_quickest(case) if lone else ())]}.values():
             promises = case.rivals.promised(choice.ranks)
             if all(map(_in_time, promises)):
                 return self._keep(promises, case.demands)

@@ -20,7 +20,6 @@ from qnetsim.planning.on_demand.promises import Rivals
 _LEVELS_TRIED = 3  # running ranks from each end: the lowest leave others in peace, and the highest serve the urgent
 _SEARCH_EFFORT = 4e6  # moves times sessions squared: hundreds of moves for 100 sessions, and none for thousands
 _MOST_MOVES = 300
-_HOPELESS = 1.2  # moving cuts seldom mends a need of this many times the time that a session has
 _EVEN_CUTS = 8  # numbers of equal groups to start from
 _PLACES = 16  # for a new cut
 
@@ -91,8 +90,6 @@ class _Search:
         budget = len(self._tried) + min(_SEARCH_EFFORT // len(self._rivals.promises) ** 2, _MOST_MOVES)
         while len(self._tried) < budget:
             best, before = next(c for c in self.ranked() if c.ranks.tobytes() in cuts_of), len(self._tried)
-            if max(best.lateness, best.harm) > _HOPELESS:
-                break
             for cuts in itertools.islice(_neighbours(cuts_of[best.ranks.tobytes()], size), int(budget - before)):
                 try_cuts(cuts)
             if len(self._tried) == before:

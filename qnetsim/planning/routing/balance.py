@@ -16,40 +16,16 @@ _MOST_ROUNDS = 6  # nearly all moves happen in the first two
 _LEAST_GAIN = 0.01  # a smaller share is within the error of anyone's estimate of work
 _STEEPNESS = 4  # a node with twice the load counts 16 times: the busiest matter most, but not alone
 
-# From the others' load on each node of a route, and the demand's own work there.
-_Harm = Callable[[list[float], float], float]
-
 
 def balanced_routes(
-    options: Sequence[Options], work: Callable[[Demand], float], committed: Mapping[str, float] | None = None
-) -> list[list[Demand]]:
-    """Up to two ways to route all demands, each in the order of ``options`` and with at least one detour.
+    options: Sequence[Options], work: Callable[[Demand], float], committed: Mapping[str, float]
+) -> list[Demand]:
+    """Each demand on a route, in the order of ``options``. That order has no effect on the routes.
 
     ``work`` gives the seconds for which a demand holds its route, and ``committed`` the seconds for
-    which each node is taken already. The order of ``options`` has no effect on the routes.
+    which each node is taken already.
     """
-    work = cache(work)
-    proposals: list[list[Demand]] = [[option.direct for option in options]]
-    for harm in (_added_congestion, _busiest_node):
-        if (routed := _settle(options, work, committed or {}, harm)) not in proposals:
-            proposals.append(routed)
-    return proposals[1:]
-
-
-def _added_congestion(loads: list[float], work: float) -> float:
-    """Suits a crowded network, where a long detour is in the way of many others."""
-    return sum((load + work) ** _STEEPNESS - load**_STEEPNESS for load in loads)
-
-
-def _busiest_node(loads: list[float], work: float) -> float:
-    """Suits a quiet network, where even a slow detour beats waiting."""
-    return max(loads) + work
-
-
-def _settle(
-    options: Sequence[Options], work: Callable[[Demand], float], committed: Mapping[str, float], harm: _Harm
-) -> list[Demand]:
-    routed = [option.direct for option in options]
+    routed, work = [option.direct for option in options], cache(work)
     order = sorted(range(len(routed)), key=lambda index: (-work(routed[index]), routed[index].session.name))
     loads = defaultdict(float, committed)
 
@@ -58,7 +34,9 @@ def _settle(
             loads[node] += sign * work(demand)
 
     def harm_of(demand: Demand) -> float:
-        return harm([loads[node] for node in sorted(demand.resources)], work(demand))
+        return sum(
+            (loads[node] + work(demand)) ** _STEEPNESS - loads[node] ** _STEEPNESS for node in sorted(demand.resources)
+        )
 
     def meets_traffic(demand: Demand) -> bool:
         return any(loads[node] > _LEAST_GAIN * work(demand) for node in demand.resources - set(demand.ends))

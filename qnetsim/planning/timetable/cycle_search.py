@@ -29,7 +29,6 @@ _DURATIONS, _PRICES = 48, 36
 _CYCLE_STEP = {"skip": 1.05, "preempt": 1.05, "resume": 1.15}  # resume has no kinks, and dearer estimates
 _CYCLE_REACH = (0.25, 1.5)  # from the best cycle without skips, up to one that leaves room for all LOCC
 _MOST_ENTRIES = 400  # sessions times cycles; in a large group few sessions skip, and they hardly matter
-_TYPICAL_HAZARDS = np.array([1.0, 2.0, 4.0, 8.0])  # packets after which LOCC might just end in time
 # Prices are multiples of the typical one: Arqon's PGAs divided by the time that they take in a cycle.
 _PRICE_RANGE = (3e3, 1e-4)  # from PGAs that nearly always fail to those that never do
 _QUIET_PRICE = 0.1  # of time on a quiet route, beside the busiest; packing is imperfect, so it is not free
@@ -102,11 +101,9 @@ class CycleSearch:
 
     def _cycles(self, packer: Packer, plan: RoundRobin) -> Floats:
         skipless = plan.durations + packer.busy
-        slowest = packer.demands[int(skipless.argmax())]
-        spread = self.lattice(_CYCLE_REACH[0] * plan.cycle, _CYCLE_REACH[1] * skipless.max(), slowest.policy)
+        spread = self.lattice(_CYCLE_REACH[0] * plan.cycle, _CYCLE_REACH[1] * skipless.max(), packer.demands[0].policy)
         stride = 1 + len(spread) * len(skipless) // (_MOST_ENTRIES * self._fineness)
-        in_time = slowest.session.min_separation + slowest.cautious_law.rough_time(_TYPICAL_HAZARDS)
-        return np.concatenate([spread[::stride], in_time, [plan.cycle, skipless.max()]])
+        return np.concatenate([spread[::stride], [plan.cycle, skipless.max()]])
 
 
 def _typical_prices(packer: Packer) -> Floats:

@@ -14,12 +14,11 @@ import numpy as np
 
 from qnetsim.planning.demand import Demand
 from qnetsim.planning.timetable.forecast import Group
-from qnetsim.planning.timetable.objective import Grouping, Judge, Score
+from qnetsim.planning.timetable.objective import Grouping, Judge
 from qnetsim.planning.timetable.packing import components
 
 _EFFORT = {True: 250, False: 16}  # forecasts for each session, to improve on the cuts
 _MORE_GROUPS = 1.6  # from one cut to the next; the objective varies slowly with their number
-_PATIENCE = 2  # cuts that are worse than the one before, until finer ones are given up
 _MOST_MOVED = 30  # among more sessions, the place of a single one hardly matters
 
 
@@ -70,13 +69,11 @@ class GroupingSearch:
         keys: list[Callable[[Demand], float | tuple[float, float]]] = [_pgas, work]
         for key in keys + [_urgency] * any(math.isfinite(demand.expiry) for demand in demands):
             ranked = sorted(demands, key=key)
-            count, worse = 1, 0
-            previous: Score | None = None
-            while count < len(ranked) and worse < _PATIENCE:
+            count = 1
+            while count < len(ranked):
                 edges = [len(ranked) * index // count for index in range(count + 1)]
-                yield (grouping := self._arranged(ranked[low:high] for low, high in itertools.pairwise(edges)))
-                worse += previous is not None and self._score(grouping) > previous
-                previous, count = self._score(grouping), math.ceil(count * _MORE_GROUPS)
+                yield self._arranged(ranked[low:high] for low, high in itertools.pairwise(edges))
+                count = math.ceil(count * _MORE_GROUPS)
 
     def _improvements(self, demands: Group, best: Grouping) -> Iterator[Grouping]:
         """Every neighbour tried on the way down from ``best``, each step being the first that gains."""
@@ -108,10 +105,7 @@ class GroupingSearch:
         grouping = min(self._orders(groups), key=self._score)
         while -self._score(grouping).minus_admitted < sum(map(len, grouping)):
             in_time = self.judge.ends(grouping)
-            late = sorted((d for group in grouping for d in group if d not in in_time), key=work)
-            # Leaving out the larger half shortens the cycles, which may save the rest.
-            left_out = set(late[len(late) // 2 :])
-            grouping = self.connected([d for d in group if d not in left_out] for group in grouping)
+            grouping = self.connected([d for d in group if d in in_time] for group in grouping)
         return grouping
 
 
@@ -133,9 +127,8 @@ def _neighbours(grouping: Grouping, demands: Group) -> Iterator[Grouping]:
 
 
 def _splits(group: Group) -> Iterator[tuple[Group, Group]]:
-    """Cut by PGAs or by work: where the next session has most times as much, and in the middle."""
+    """Cut by PGAs or by work, where the next session has most times as much."""
     for key in (_pgas, work) if len(group) > 1 else ():
         ranked = tuple(sorted(group, key=key))
-        steepest = int(np.diff(np.log([key(demand) for demand in ranked])).argmax()) + 1
-        for cut in dict.fromkeys((steepest, len(ranked) // 2)):
-            yield ranked[:cut], ranked[cut:]
+        cut = int(np.diff(np.log([key(demand) for demand in ranked])).argmax()) + 1
+        yield ranked[:cut], ranked[cut:]

@@ -25,10 +25,7 @@ def plan_together(demands: Sequence[Demand]) -> list[Slot]:
         raise no_cycle
     packing = packer.pack(plan.durations)
     cycle = packing.cycle if packer.fixed.all() else max(plan.cycle, packing.cycle)
-    longest = [
-        d.session.pga_duration or e
-        for d, e in zip(demands, packer.grown(plan.durations, packing).tolist(), strict=True)
-    ]
+    longest = [d.session.pga_duration or e for d, e in zip(demands, plan.durations.tolist(), strict=True)]
     needed = [demand.needed(duration, cycle) for demand, duration in zip(demands, longest, strict=True)]
     if any(count > (demand.session.pgas or MOST_PGAS) for demand, count in zip(demands, needed, strict=True)):
         raise no_cycle

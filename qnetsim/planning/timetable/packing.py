@@ -103,16 +103,6 @@ class Packer:
         """The same order of turns, closed up for other durations."""
         return self._place(durations, np.argsort(packing.offsets, kind="stable"), backfill=False)
 
-    def grown(self, durations: Floats, packing: Packing) -> Floats:
-        """Each PGA as long as it can be without moving any other."""
-        if self.all_conflict:
-            return durations
-        room = packing.cycle - durations - self.gaps
-        for index, others, distances in self._distances(packing):
-            waits = np.where(self._shared[index, others], self._guards[index], self.gaps[index])
-            room[index] = (distances - durations[index] - waits).min(initial=room[index])
-        return durations + np.maximum(room, 0)
-
     def slots(self, durations: Floats, pgas: Sequence[int], packing: Packing, cycle: float) -> list[Slot]:
         """Spread a packing over ``cycle``. Slack goes to the largest E + m first, up to that session's m."""
         offsets, slack = packing.offsets.copy(), cycle - packing.cycle
@@ -146,10 +136,7 @@ class Packer:
         return np.array([ahead.min(initial=packing.cycle) for _, _, ahead in self._distances(packing)]) - durations
 
     def _orders(self, durations: Floats) -> Iterator[_Order]:
-        matrix, vector = self.constraints
-        busiest = (matrix * (matrix @ durations + vector)[:, None]).max(axis=0)
         pressure = np.array([durations[row].sum() for row in self._conflict]) + durations
-        yield np.lexsort((-pressure, -busiest))
         yield _descending(pressure)
         yield _descending(durations * pressure)
 

@@ -19,6 +19,7 @@ from qnetsim.planning.timetable.rolling import RollingSearch
 from qnetsim.planning.timetable.round_robin import serve_alone, serve_in_round_robin
 from qnetsim.planning.timetable.trials import LIKELY, best_of_trials
 
+_MOST_GROUPED = 150  # groups of more demands take long to plan, so they must first look promising
 _CONCEIVABLE = 0.85  # a plan, or the best grouping, is hardly ever shorter than this share of a rough forecast
 _MOST_COMPARED = 32  # demands with expiries; for more, the paper's round robin takes longer than all the rest
 
@@ -65,7 +66,7 @@ class _Decision:
 
     def best(self) -> Timetable:
         ways = [self._rolling(crowd)] if (crowd := self._crowd()) else []
-        if not ways or self._groups_might_beat(ways[0]):
+        if not ways or len(self._batch) <= _MOST_GROUPED or self._groups_might_beat(ways[0]):
             ways.append(self.in_groups())
         # Forecasts know nothing of gaps, and the round robin has its own way with expiries.
         urgent = any(math.isfinite(demand.expiry) for demand in self._demands)
@@ -112,10 +113,10 @@ class _Decision:
         forecast: Callable[[list[Demand]], Score],
         book: Callable[[list[Demand]], Timetable],
     ) -> Timetable:
-        """The fastest routes, unless the best proposal for spreading the load gains when it is planned exactly."""
+        """The fastest routes, unless the proposal for spreading the load gains when it is planned exactly."""
         direct, committed = _directs(options), self._before.calendar.taken_after(self._demands[0].decided)
-        undiverted, proposals = book(direct), balanced_routes(options, work, committed)
-        if not proposals or (routed := min([direct, *proposals], key=forecast)) is direct:
+        undiverted, routed = book(direct), balanced_routes(options, work, committed)
+        if routed == direct or not forecast(routed) < forecast(direct):
             return undiverted
         mine, theirs = self._score(diverted := book(routed)), self._score(undiverted)
         return diverted if mine.beats(theirs) and not mine.is_behind(theirs) else undiverted

@@ -10,11 +10,10 @@ from typing import Self
 from qnetsim.planning.demand import TOLERANCE, Demand
 from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo_line import Line, least_enough, precision, service_time
-from qnetsim.planning.timetable.solo_search import Search, SearchByEstimate, SearchByLaw
+from qnetsim.planning.timetable.solo_search import Search
 
 _SHORTEST_SHARE = 1e-6  # of a draft's PGA; no exact answer is further off than this
 _COARSER, _COARSEST = 10, 1e-3  # a PGA's length matters less than a cycle's
-_MANY_INSTANCES = 100  # from here on the ``resume`` chain is slow to follow, and its estimate is good
 _NOTHING_TO_GAIN = 1000  # with so many PGAs, the length that saves part of one is not worth a dear search
 
 
@@ -40,18 +39,12 @@ class _Alike(tuple[object, ...]):
 @lru_cache(maxsize=256)
 def _plans(alike: _Alike) -> list[Slot]:
     demand, session = alike.demand, alike.demand.session
-    plans = _search(demand, session.separation).plans()
+    plans = Search(Line(demand, session.separation)).plans()
     if demand.policy == "preempt" and session.separation is None and session.pga_duration is None:
         # The end of a PGA then serves the last packet only. Dropping it saves much link time.
-        trimmed = _search(demand, session.min_separation).plans(TOLERANCE * min(map(service_time, plans)))
+        trimmed = Search(Line(demand, session.min_separation)).plans(TOLERANCE * min(map(service_time, plans)))
         plans = trimmed + plans
     return plans
-
-
-def _search(demand: Demand, separation: float | None) -> Search:
-    resumes = demand.policy == "resume" and demand.session.min_separation > 0
-    long_chain = resumes and demand.session.instances >= _MANY_INSTANCES and not demand.law.tick
-    return (SearchByEstimate if demand.uncertainty or long_chain else SearchByLaw)(Line(demand, separation))
 
 
 def shortest_duration(demand: Demand, pgas: int, cycle: float, near: float, longest: float) -> float | None:

@@ -20,7 +20,7 @@ _FLOOR_SHARE, _FLOOR_HAZARD = 1e-4, 1e-5
 _CERTAIN_HAZARD, _BEYOND = 81, 1.1  # a little past the end of a law's table, a longer PGA cannot help
 # The grid's points, kinks, and waits at each kink. Only ``skip`` has many narrow valleys.
 _JAGGED_GRID, _SMOOTH_GRID = (900, 300, 18), (300, 16, 24)
-_PINNED_KINKS, _FREE_KINKS = 200, 30  # cycles that cover the local work after the very last, or first, packet
+_COVERS = np.arange(1, 200)
 
 
 def service_time(slot: Slot) -> float:
@@ -129,35 +129,19 @@ class Line:
         x = least_enough(needed, pgas, self.low, near, self.high, precision(self.demand))
         return None if x is None else self.slot(x, pgas)
 
-    def refusal(self) -> Refused:
-        return too_few_pgas(self.demand, *self.timing(self.high))
-
-    def estimates(self, points: Floats) -> tuple[Floats, Floats]:
-        """The distinct values of x among these points, and the estimated PGAs at each."""
-        xs = np.clip(points, self.low, self.high)
-        xs = np.unique(self._whole(xs)[1] if self.demand.law.tick else xs)
-        xs = xs[np.append(True, np.diff(xs) > 1e-13 * xs[1:])]
-        durations = self._whole(xs)[0] if self.demand.law.tick else np.full(len(xs), self.pin) if self.pin else xs
-        return xs, np.maximum(self.demand.estimate(durations, xs + self.gap), self.session.instances)
-
     @cached_property
     def grid(self) -> tuple[Floats, Floats]:
         """Values of x that resolve every valley, and the estimated service time at each."""
         count, most, each = _JAGGED_GRID if self.demand.policy == "skip" else _SMOOTH_GRID
-        busy = self.session.min_separation
-        if self.pin:
-            extremes = (busy + self.demand.law.round_down(self.pin)) / np.arange(1, _PINNED_KINKS)
-        else:
-            extremes = (busy - self.gap) / np.arange(1, _FREE_KINKS)
-        points = [
-            np.geomspace(self.low, self.high, count),
-            kinks(self.demand, most=most, each=each) - self.gap,
-            extremes,
-            self.demand.cautious_law.sketch[0],
-            np.array([self.high]),
-        ]
-        xs, pgas = self.estimates(np.concatenate(points))
-        return xs, pgas * (xs + self.gap)
+        busy, tick = self.session.min_separation, self.demand.law.tick
+        # Cycles that cover the local work after the very last, or the very first, packet.
+        extremes = (busy + self.demand.law.round_down(self.pin) if self.pin else busy - self.gap) / _COVERS
+        points = [np.geomspace(self.low, self.high, count), kinks(self.demand, most=most, each=each) - self.gap]
+        xs = np.concatenate([*points, extremes, self.demand.cautious_law.sketch[0]]).clip(self.low, self.high)
+        xs = np.unique(self._whole(xs)[1] if tick else xs)
+        xs = xs[np.append(True, np.diff(xs) > 1e-13 * xs[1:])]
+        durations = self._whole(xs)[0] if tick else np.full(len(xs), self.pin) if self.pin else xs
+        return xs, np.maximum(self.demand.estimate(durations, xs + self.gap), self.session.instances) * (xs + self.gap)
 
     @cached_property
     def valleys(self) -> list[int]:
