@@ -15,8 +15,8 @@ from .records.sweep_folder import load_sweep as load_sweep
 from .records.violation_table import ViolationTable as ViolationTable
 from .scenario.file import example as example
 from .scenario.file import load_scenario as load_scenario
+from .scenario.links import Link as Link
 from .scenario.model import Scenario as Scenario
-from .scenario.network import Link as Link
 from .scenario.network import Network as Network
 from .scenario.network import Node as Node
 from .scenario.session import Session as Session

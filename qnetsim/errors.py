@@ -6,7 +6,7 @@ import re
 import site
 import sysconfig
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -55,13 +55,21 @@ def visible(text: object) -> str:
     return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
+def some(names: Sequence[str], most: int = 3) -> str:
+    """The first few, and how many more there are."""
+    return ", ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of a message about an unknown word: its nearest match, or else the choices."""
     known = {choice.casefold(): choice for choice in choices}
     if near := difflib.get_close_matches(word.casefold(), known, n=1):
         return f"did you mean {known[near[0]]!r}?"
-    shown = list(known.values())
-    return "choose from " + ", ".join(shown[:25]) + (", …" if len(shown) > 25 else "")
+    return f"choose from {some(list(known.values()), 25)}"
 
 
 @cache

@@ -56,7 +56,7 @@ def select(
     selection = Selection(
         tuple(plan.scenario[fields.name(name)].name for name in _several(session)),
         tuple(fields.argument("node", name, find_node) for name in _several(node)),
-        tuple(fields.argument("event", name, lambda text: fields.choose(text, EVENTS)) for name in _several(event)),
+        tuple(fields.argument("event", name, fields.choice(EVENTS)) for name in _several(event)),
         0.0 if start is None else fields.argument("start", start, moment),
         math.inf if end is None or end == math.inf else fields.argument("end", end, moment),
     )

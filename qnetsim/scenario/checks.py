@@ -51,25 +51,21 @@ def routing_problems(row: object, network: Network | None, named_nodes: bool) ->
         return ["nodes: missing; in a network each session names its two end nodes"]
     found: list[str] = []
     problems: list[str] = []
-    for name in _node_names(row):
+    for name in fields.or_else(fields.pair, peek(row, "nodes"), ()):
         try:
             found += [network.names.find(name)] if network else []
         except InputError as error:
             problems += error.within("nodes").problems
     if len(set(found)) < len(found):
         problems.append(f"nodes: both names stand for {found[0]!r}; the two nodes must differ")
-    if network and len(found) == 2 and peek(row, "route") is not None:
-        problems += [f"route: {problem}" for problem in _pinned_route_problems(peek(row, "route"), found, network)]
+    if network and len(found) == 2 and (route := fields.or_else(fields.names, peek(row, "route"))):
+        problems += [f"route: {problem}" for problem in _pinned_route_problems(route, found, network)]
     return problems
 
 
-def _pinned_route_problems(route: object, ends: list[str], network: Network) -> Sequence[str]:
+def _pinned_route_problems(route: Sequence[str], ends: list[str], network: Network) -> Sequence[str]:
     try:
-        written = fields.names(route)
-    except InputError:
-        return []  # the session's own validation reports it
-    try:
-        nodes = fields.names([network.names.find(name) for name in written])
+        nodes = fields.names([network.names.find(name) for name in route])
     except InputError as error:
         return error.problems
     if {nodes[0], nodes[-1]} != set(ends):
@@ -77,25 +73,12 @@ def _pinned_route_problems(route: object, ends: list[str], network: Network) -> 
     return [f"no link joins {a!r} and {b!r}" for a, b in pairwise(nodes) if frozenset((a, b)) not in network.joined]
 
 
-def _node_names(row: object) -> list[str]:
-    """The node names of a session, or none if its own validation finds them wrong."""
-    try:
-        return list(fields.pair(peek(row, "nodes")))
-    except InputError:
-        return []
-
-
 def name_clashes(rows: list[Any], networked: bool) -> list[str]:
-    names: Counter[str] = Counter()
-    for row in rows:
-        try:
-            names[fields.name(peek(row, "name"))] += 1
-        except InputError:
-            continue
+    names = Counter(filter(None, (fields.or_else(fields.name, peek(row, "name")) for row in rows)))
     problems = [f"session {n!r}: name: repeated {k} times; names must differ" for n, k in names.items() if k > 1]
     spellings = defaultdict(set)
     for row in [] if networked else rows:
-        for node in _node_names(row):
+        for node in fields.or_else(fields.pair, peek(row, "nodes"), ()):
             spellings[node.casefold()].add(node)
     for group in spellings.values():
         if len(group) > 1:

@@ -30,12 +30,16 @@ def _word(text: str) -> str:
     return "_".join(text.casefold().replace("-", " ").replace("_", " ").split())
 
 
-def choose(value: object, choices: Iterable[str]) -> str:
-    """The one of ``choices`` that ``value`` spells."""
+def choice(choices: Iterable[str]) -> Callable[[object], str]:
+    """A reader of the one of ``choices`` that a value spells."""
     known = {word(choice): choice for choice in choices}
-    if word(value) not in known:
-        raise InputError(f"unknown choice {value!r}; {suggest(str(value), known.values())}")
-    return known[word(value)]
+
+    def read(value: object) -> str:
+        if word(value) not in known:
+            raise InputError(f"unknown choice {value!r}; {suggest(str(value), known.values())}")
+        return known[word(value)]
+
+    return read
 
 
 def magnitude(dimension: units.Dimension, *, zero: bool = False) -> Callable[[object], float]:
@@ -86,6 +90,14 @@ def argument(key: str, value: object, read: Callable[[object], Any]) -> Any:
         return read(value)
     except InputError as error:
         raise error.within(key) from None
+
+
+def or_else(read: Callable[[Any], Any], value: object, default: Any = None) -> Any:
+    """For a look at a value whose mistakes are reported elsewhere."""
+    try:
+        return read(value)
+    except InputError:
+        return default
 
 
 def name(value: object) -> str:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from qnetsim.errors import InputError, suggest
-from qnetsim.scenario.fields import argument, choose, word
+from qnetsim.scenario.fields import argument, choice, word
 from qnetsim.scenario.model import Scenario
 from qnetsim.scenario.table import entries
 from qnetsim.scenario.text import read_text
@@ -67,7 +67,7 @@ def file_or_example(path: Path) -> Path:
 
 def example_path(name: str) -> Path:
     known = examples()
-    return known[argument("example", str(name).removesuffix(".toml"), lambda text: choose(text, known))]
+    return known[argument("example", str(name).removesuffix(".toml"), choice(known))]
 
 
 def example_text(name: str) -> str:

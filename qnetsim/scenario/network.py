@@ -1,7 +1,6 @@
 """A network: its links, and how a link's length sets its rate and fidelity."""
 
-from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Self
@@ -9,25 +8,16 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import PlainValidator, PrivateAttr, SkipValidation
 
 from qnetsim import limits
-from qnetsim.errors import MOST_PROBLEMS, InputError
+from qnetsim.errors import InputError, some
 from qnetsim.scenario import fields, units
-from qnetsim.scenario.fields import Fidelity, Length, Loss, Pair, Rate
-from qnetsim.scenario.nodes import Capacity, Node, NodeNames, distance
-from qnetsim.scenario.table import Table, build, entries, peek
+from qnetsim.scenario.fields import Fidelity, Loss, Rate
+from qnetsim.scenario.links import Link, assemble
+from qnetsim.scenario.nodes import Capacity, Node, NodeNames
+from qnetsim.scenario.table import Table, entries, peek
 from qnetsim.scenario.topology import read_topology
 from qnetsim.scenario.topology.attributes import LEAST_LOSS, Rows, link_title
 
 _SETTLED_BY = ("link_rate", "link_fidelity")  # the keys of a topology's doubts that ``Rows.unless`` can have
-
-
-class Link(Table, init=False):
-    """A link between two ``nodes``: its length in km, rate in hertz, fidelity, and attenuation in dB/km."""
-
-    nodes: Pair
-    length: Length | None = None
-    rate: Rate | None = None
-    fidelity: Fidelity | None = None
-    attenuation: Loss | None = None
 
 
 class Network(Table, init=False):
@@ -66,7 +56,7 @@ class Network(Table, init=False):
         except InputError as error:
             problems += error.within("topology").problems
             return values | {"nodes": (), "links": ()}
-        values["nodes"], values["links"] = _assemble(read.nodes, nodes, read.links, links, problems)
+        values["nodes"], values["links"] = assemble(read.nodes, nodes, read.links, links, problems)
         values["_doubts"] = {
             "attenuation": _small_losses([values], "[network]"),
             "links": read.notes + _small_losses(links, "[[network.link]]"),
@@ -145,46 +135,34 @@ class Network(Table, init=False):
 
         ``stops`` are its two end nodes or, if ``pinned``, each node of its route.
         """
-        if pinned:
-            choices = [self._neighbours[a].get(b) for a, b in pairwise(stops)]
-            needed = [link for link in choices if link and not self.usable(link)]
-        else:
-            needed = self._fewest_unusable(*stops)
+        if self._graph is None:
+            return None
+        import networkx as nx
+
+        try:
+            path = stops if pinned else nx.shortest_path(self._graph, *stops, weight="unusable")
+        except nx.NetworkXException:
+            return None
+        needed = [edge["link"] for pair in pairwise(path) if (edge := self._graph.edges[pair])["unusable"]]
         return f"no route from {stops[0]} to {stops[-1]}: {_without_length(needed)}" if needed else None
 
     @cached_property
-    def _neighbours(self) -> dict[str, dict[str, Link]]:
-        """A link to each neighbour of each node: a usable one, if any is."""
-        found: dict[str, dict[str, Link]] = defaultdict(dict)
-        for link in sorted(self.links, key=self.usable):
-            first, second = link.nodes
-            found[first][second] = found[second][first] = link
-        return found
+    def _graph(self) -> Any:
+        """None if every link is usable. Of parallel links it has a usable one, if any is."""
+        if all(map(self.usable, self.links)):
+            return None
+        import networkx as nx  # slow to import
 
-    def _fewest_unusable(self, source: str, target: str) -> list[Link]:
-        """The unusable links of the path that has fewest: a breadth-first search that takes usable links first."""
-        came_by: dict[str, Link | None] = {}
-        queue: deque[tuple[str, Link | None]] = deque([(source, None)])
-        while queue and target not in came_by:
-            here, step = queue.popleft()
-            if here not in came_by:
-                came_by[here] = step
-                for node, link in self._neighbours[here].items():
-                    (queue.appendleft if self.usable(link) else queue.append)((node, link))
-        path, here = [], target
-        while step := came_by.get(here):
-            path.append(step)
-            here = step.nodes[step.nodes[0] == here]
-        return [link for link in reversed(path) if not self.usable(link)]
+        links = sorted(self.links, key=self.usable)
+        return nx.Graph([(*link.nodes, {"link": link, "unusable": not self.usable(link)}) for link in links])
 
 
 def _remaining(loss: float, link: Link) -> float:
     return 10 ** (-loss * (link.length or 0.0) / 10)
 
 
-def _without_length(links: Sequence[Link], most: int = 5) -> str:
-    listed = ", ".join(link_title(link.nodes) for link in links[:most])
-    listed += f" and {len(links) - most:,} more" * (len(links) > most)
+def _without_length(links: Sequence[Link]) -> str:
+    listed = some([link_title(link.nodes) for link in links], 5)
     subject = f"link {listed} has" if len(links) == 1 else f"links {listed} have"
     return (
         f"{subject} no length, nor coordinates in degrees at both ends; "
@@ -202,70 +180,3 @@ def _small_losses(tables: list[Any], place: str) -> list[str]:
                 f'write "{loss:g} dB/m" if that is meant, or "{loss:g} dB/km" to confirm it'
             ]
     return []
-
-
-def _with_capacities(
-    read: list[Node], written: list[Node], linked: Callable[[], list[Node]], problems: list[str]
-) -> tuple[Node, ...]:
-    """All nodes. One that is written with just a name and a capacity amends a node of the topology, or of the links."""
-    amending = [node for node in written if node.to_dict().keys() in ({"name", "capacity"}, {"id", "capacity"})]
-    if not read and len(amending) < len(written):  # the nodes are listed
-        return tuple(written)
-    nodes = {id(node): node for node in (read + [node for node in written if node not in amending]) or linked()}
-    names, amended = NodeNames(list(nodes.values())), set()
-    by_name = {names.by_id[node.id]: key for key, node in nodes.items()}
-    for node in amending:
-        try:
-            if (key := by_name[names.find(node.name)]) in amended:
-                raise InputError("listed twice; give it one capacity")
-            nodes[key] = nodes[key].replace(id=nodes[key].id, name=nodes[key].name, capacity=node.capacity)
-            amended.add(key)
-        except InputError as error:
-            problems += error.within(f"node {node.name!r}").problems
-    return tuple(nodes.values())
-
-
-def _assemble(
-    read_nodes: list[Any],
-    written_nodes: list[Any],
-    read_links: list[dict[str, Any]],
-    written_links: list[Any],
-    problems: list[str],
-) -> tuple[tuple[Node, ...], tuple[Link, ...]]:
-    """Validated nodes, and links that carry their nodes' unambiguous names and a length if one is known."""
-
-    def links_from(rows: list[Any]) -> list[Link]:
-        built = (build(Link, row, f"link {link_title(entries(peek(row, 'nodes')))}", problems) for row in rows)
-        return [link for link in built if link]
-
-    before = len(problems)
-    read, written = links_from(read_links), links_from(written_links)
-
-    def nodes_from(rows: list[Any]) -> list[Node]:
-        built = (build(Node, row, f"node {peek(row, 'id') or peek(row, 'name')!r}", problems) for row in rows)
-        return [node for node in built if node]
-
-    linked = [{"name": name} for name in dict.fromkeys(name for link in written for name in link.nodes)]
-    nodes = _with_capacities(nodes_from(read_nodes), nodes_from(written_nodes), lambda: nodes_from(linked), problems)
-    repeated = [key for key, times in Counter(node.id for node in nodes).items() if times > 1]
-    problems += [f"node {key!r}: listed twice; give each node its own id" for key in repeated]
-    if not (read_links or written_links):
-        problems.append("has no links; give a topology with links, or [[network.link]] tables")
-    if len(problems) > before:
-        return (), ()
-
-    names = NodeNames(nodes)
-    by_name = {names.by_id[node.id]: node for node in nodes}
-    links = []
-    for group, find in ((read, names.by_id.__getitem__), (written, names.find)):
-        for link in group:
-            try:
-                first, second = map(find, link.nodes)
-                length = distance(by_name[first], by_name[second]) if link.length is None else link.length
-                unchanged = (first, second) == link.nodes and length == link.length
-                links.append(link if unchanged else link.replace(nodes=(first, second), length=length))
-            except InputError as error:
-                problems += error.within(f"link {link_title(link.nodes)}").problems
-                if len(problems) > MOST_PROBLEMS:
-                    return (), ()
-    return nodes, tuple(links)

@@ -1,6 +1,7 @@
 """An application session: its hardware, its demand and its pins."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import PlainValidator
@@ -25,10 +26,6 @@ HARDWARE = {
     "ion-sota": Hardware(rate=2.22, coherence_time=0.55, locc_time=0.25),
     "ion-optimistic": Hardware(rate=10.0, coherence_time=4.0, locc_time=0.25),
 }
-
-
-def _hardware(value: object) -> str:
-    return fields.choose(value, HARDWARE)
 
 
 def _link_log(value: object) -> LinkLog:
@@ -56,7 +53,7 @@ class Session(Table, init=False):
     """
 
     name: Name
-    hardware: Annotated[str, PlainValidator(_hardware)] | None = None
+    hardware: Annotated[str, PlainValidator(fields.choice(HARDWARE))] | None = None
     rate: Rate | None = None
     coherence_time: Duration | None = None
     locc_time: Time | None = None
@@ -97,21 +94,21 @@ class Session(Table, init=False):
     @classmethod
     def _complete(cls, values: dict[str, Any], problems: list[str]) -> dict[str, Any]:
         problems += _contradictions(values)
-        period, chance = (cls._peek(values, key) for key in _CLOCK)
+        period, chance = (_peek(values, key) for key in _CLOCK)
         if period and chance:
             values["rate"] = chance / period
         # A key that cannot be read is reported by its own field. A stand-in takes its
         # place here, so that the keys derived from it are not reported as well.
-        coherence, locc = _time(values, "coherence_time"), _time(values, "locc_time")
+        coherence, locc = _peek(values, "coherence_time", 1.0), _peek(values, "locc_time", 1.0)
         if "hardware" in values:
             preset = HARDWARE.get(fields.word(values["hardware"]).replace("_", "-"), Hardware(1, 1, 1))
             values.setdefault("rate", preset.rate)
             coherence = preset.coherence_time if coherence is None else coherence
             locc = preset.locc_time if locc is None else locc
         if coherence is not None:
-            values.setdefault("window", coherence / 2 or 1.0)
-        needs_window = cls._peek(values, "links") != 1
-        half = _time(values, "window") if coherence is None else coherence / 2
+            values.setdefault("window", coherence / 2)
+        needs_window = _peek(values, "links") != 1
+        half = _peek(values, "window", 1.0) if coherence is None else coherence / 2
         if locc is not None and (half is not None or not needs_window):
             values.setdefault("min_separation", (half or 0.0) + locc)
         wanted = {"window": "coherence_time"} if needs_window else {}
@@ -119,14 +116,6 @@ class Session(Table, init=False):
             if key not in values and not any(f"did you mean {key!r}" in line for line in problems):
                 problems.append(f"{key}: missing; give it, or {source}, or a hardware preset")
         return values
-
-    @classmethod
-    def _peek(cls, values: dict[str, Any], key: str) -> Any:
-        """A key's value, or None if it is absent or cannot be read."""
-        try:
-            return cls.read(key, values[key]) if key in values else None
-        except InputError:
-            return None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed; ``None`` removes a key.
@@ -164,13 +153,9 @@ class Session(Table, init=False):
 _CLOCK = ("attempt_period", "attempt_probability")
 
 
-def _time(values: dict[str, Any], key: str, unreadable: float | None = 1.0) -> float | None:
-    if key not in values:
-        return None
-    try:
-        return fields.magnitude(units.TIME, zero=True)(values[key])
-    except InputError:
-        return unreadable
+def _peek(values: dict[str, Any], key: str, unreadable: float | None = None) -> Any:
+    """A key's value, or None if it is absent."""
+    return fields.or_else(partial(Session.read, key), values[key], unreadable) if key in values else None
 
 
 def _contradictions(values: dict[str, Any]) -> list[str]:
@@ -179,10 +164,10 @@ def _contradictions(values: dict[str, Any]) -> list[str]:
         problems.append("locc_time: has no effect beside min_separation; keep one of them")
     if {"coherence_time", "window", "min_separation"} <= values.keys():
         problems.append("coherence_time: has no effect beside window and min_separation; remove one of them")
-    arrival, expiry = _time(values, "arrival", None), _time(values, "expiry", None)
+    arrival, expiry = _peek(values, "arrival"), _peek(values, "expiry")
     if arrival and expiry and expiry <= arrival:
         problems.append("expiry: must be later than arrival (both count from the start of the scenario)")
-    shortest, pinned = _time(values, "min_pga_duration", None), _time(values, "pga_duration", None)
+    shortest, pinned = _peek(values, "min_pga_duration"), _peek(values, "pga_duration")
     if shortest and pinned and pinned < shortest:
         problems.append("pga_duration: must be at least min_pga_duration")
     if clocked := [key for key in _CLOCK if key in values]:
@@ -192,7 +177,7 @@ def _contradictions(values: dict[str, Any]) -> list[str]:
             for key in ("rate", "link_log")
             if key in values
         ]
-        period, rate = _time(values, "attempt_period", None), Session._peek(values, "actual_rate")
+        period, rate = _peek(values, "attempt_period"), _peek(values, "actual_rate")
         if period and rate and rate * period > 1 + 1e-12:
             problems.append(f"actual_rate: one link each attempt_period is only {1 / period:.6g} Hz")
     if {"actual_rate", "link_log"} <= values.keys():

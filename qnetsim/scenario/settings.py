@@ -44,7 +44,7 @@ def _built_in(scheduler: object) -> str:
             "a scenario never names code; give a scheduler of your own to `run --scheduler` or `sweep --vary`, "
             "or to simulate or sweep"
         )
-    return fields.choose(scheduler, SCHEDULERS)
+    return fields.choice(SCHEDULERS)(scheduler)
 
 
 class Schedule(Table, init=False):
@@ -54,11 +54,11 @@ class Schedule(Table, init=False):
     to its PGA on demand. Both are seconds.
     """
 
-    strategy: Annotated[str, PlainValidator(lambda value: fields.choose(value, STRATEGIES))] = "guaranteed"
-    policy: Annotated[str, PlainValidator(lambda value: fields.choose(value, POLICIES))] = "skip"
+    strategy: Annotated[str, PlainValidator(fields.choice(STRATEGIES))] = "guaranteed"
+    policy: Annotated[str, PlainValidator(fields.choice(POLICIES))] = "skip"
     interval: Duration | None = None
     scheduler: Annotated[str, PlainValidator(_built_in)] = "timetable"
-    objective: Annotated[str, PlainValidator(lambda value: fields.choose(value, OBJECTIVES))] = "last_end"
+    objective: Annotated[str, PlainValidator(fields.choice(OBJECTIVES))] = "last_end"
     control_delay: Time = 0.0
 
 

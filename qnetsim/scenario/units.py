@@ -4,7 +4,6 @@ import math
 import numbers
 import re
 import unicodedata
-from dataclasses import dataclass
 from decimal import Decimal
 
 from qnetsim.errors import InputError
@@ -12,13 +11,12 @@ from qnetsim.errors import InputError
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.DOTALL)
 
 
-@dataclass(frozen=True)
 class Dimension:
-    """A kind of quantity, with each unit's size in the base unit."""
+    """A kind of quantity. ``sizes`` has the spellings of each unit, and its size in the ``base`` unit."""
 
-    name: str
-    base: str
-    units: dict[str, str]
+    def __init__(self, name: str, base: str, sizes: dict[str, str]) -> None:
+        self.name, self.base = name, base
+        self.units = {unit: size for spellings, size in sizes.items() for unit in spellings.split()}
 
     def factor(self, unit: str) -> Decimal | None:
         """The size of ``unit``, in any letter case that leaves one meaning."""
@@ -32,40 +30,23 @@ class Dimension:
         return Decimal(sizes.pop()) if sizes else None
 
 
-def _spellings(sizes: dict[str, str]) -> dict[str, str]:
-    return {name: size for names, size in sizes.items() for name in names.split()}
-
-
-TIME = Dimension(
-    "time",
-    "s",
-    _spellings(
-        {
-            "s sec secs second seconds": "1",
-            "ms msec millisecond milliseconds": "1e-3",
-            "us μs microsecond microseconds": "1e-6",
-            "ns nanosecond nanoseconds": "1e-9",
-            "ps picosecond picoseconds": "1e-12",
-            "min mins minute minutes": "60",
-            "h hr hrs hour hours": "3600",
-            "d day days": "86400",
-        }
-    ),
-)
-RATE = Dimension(
-    "rate", "Hz", _spellings({"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"})
-)
-LENGTH = Dimension(
-    "length",
-    "km",
-    _spellings(
-        {
-            "km kilometre kilometres kilometer kilometers": "1",
-            "m metre metres meter meters": "1e-3",
-            "mi mile miles": "1.609344",
-        }
-    ),
-)
+_TIMES = {
+    "s sec secs second seconds": "1",
+    "ms msec millisecond milliseconds": "1e-3",
+    "us μs microsecond microseconds": "1e-6",
+    "ns nanosecond nanoseconds": "1e-9",
+    "ps picosecond picoseconds": "1e-12",
+    "min mins minute minutes": "60",
+    "h hr hrs hour hours": "3600",
+    "d day days": "86400",
+}
+_LENGTHS = {
+    "km kilometre kilometres kilometer kilometers": "1",
+    "m metre metres meter meters": "1e-3",
+    "mi mile miles": "1.609344",
+}
+TIME, LENGTH = Dimension("time", "s", _TIMES), Dimension("length", "km", _LENGTHS)
+RATE = Dimension("rate", "Hz", {"Hz hertz /s 1/s": "1", "mHz": "1e-3", "kHz": "1e3", "MHz": "1e6", "GHz": "1e9"})
 LOSS = Dimension("loss", "dB/km", {"dB/km": "1", "dB/m": "1e3"})
 SHARE = Dimension("fraction", "", {"%": "1e-2"})
 PLAIN = Dimension("plain number", "", {})
@@ -146,9 +127,14 @@ def _read(text: str, dimension: Dimension) -> Decimal:
     raise InputError(f"{text!r} {found}, but a {dimension.name} belongs here (units: {usual or 'none'})")
 
 
-def format_time(seconds: float) -> str:
-    """A duration to four figures, in the unit that reads best."""
+def unit_for(seconds: float) -> tuple[float, str]:
+    """The size and name of the unit in which a time reads best."""
     for unit, size, least in (("d", 86400, 3), ("h", 3600, 2), ("min", 60, 2), ("s", 1, 1), ("ms", 1e-3, 1)):
         if abs(seconds) >= size * least:
-            return f"{seconds / size:.4g} {unit}"
-    return f"{seconds / 1e-6:.4g} µs" if seconds else "0 s"
+            return size, unit
+    return (1e-6, "µs") if seconds else (1, "s")
+
+
+def format_time(seconds: float) -> str:
+    size, unit = unit_for(seconds)
+    return f"{seconds / size:.4g} {unit}"

@@ -1,7 +1,10 @@
-"""The kinds of event. The SimPy model records these numbers, and a trace has their names in lower case."""
+"""The kinds of event in a trace. The SimPy model records each by its place in ``EVENTS``."""
 
+EVENTS = (
+    *("pga_start", "pga_skip", "link", "packet", "pga_end", "locc_start", "locc_end", "preempt"),
+    *("session_complete", "session_short", "session_admitted", "session_refused"),
+    *("pga_grant", "pga_cut", "fallback_start", "fallback_end"),
+)
 PGA_START, PGA_SKIP, LINK, PACKET, PGA_END, LOCC_START, LOCC_END, PREEMPT = range(8)
 SESSION_COMPLETE, SESSION_SHORT, SESSION_ADMITTED, SESSION_REFUSED = range(8, 12)
-PGA_GRANT, PGA_CUT, FALLBACK_START, FALLBACK_END = range(12, 16)
-
-EVENTS = tuple(name.lower() for name in list(globals()) if name.isupper())
+PGA_GRANT, PGA_CUT, FALLBACK_START, FALLBACK_END = range(12, len(EVENTS))

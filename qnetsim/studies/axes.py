@@ -14,9 +14,10 @@ import numpy as np
 from qnetsim import limits
 from qnetsim.errors import InputError, suggest
 from qnetsim.scenario import fields, units
+from qnetsim.scenario.links import Link
 from qnetsim.scenario.logs.source import LinkLog
 from qnetsim.scenario.model import Scenario
-from qnetsim.scenario.network import Link, Network
+from qnetsim.scenario.network import Network
 from qnetsim.scenario.nodes import Node
 from qnetsim.scenario.rates import has_error_bar, split_error_bar
 from qnetsim.scenario.session import Session
@@ -223,7 +224,7 @@ def _spread(text: str, read: Any, key: str) -> list[Any]:
         raise InputError(f"{key}: write a range as LOW..HIGH:COUNT or LOW..HIGH:COUNT:log, not {text!r}")
     low, high = read(match["low"]), read(match["high"])
     count = fields.argument(f"{key}: count", match["count"], fields.count(limits.SWEEP_POINTS, least=2))
-    scale = fields.argument(key, match["scale"] or "linear", lambda word: fields.choose(word, ("linear", "log")))
+    scale = fields.argument(key, match["scale"] or "linear", fields.choice(("linear", "log")))
     if isinstance(low, str) or (scale == "log" and min(low, high) <= 0):
         raise InputError(f"{key}: a range needs numbers at both ends, and a log range positive ones")
     values = (np.geomspace if scale == "log" else np.linspace)(float(low), float(high), count).tolist()

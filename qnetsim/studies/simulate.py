@@ -75,7 +75,7 @@ def simulate(
 
 def _engine_for(job: Job, asked: str | None) -> str:
     default = "fast" if job.has_twin else "simpy"
-    engine = fields.argument("engine", default if asked is None else asked, lambda text: fields.choose(text, ENGINES))
+    engine = fields.argument("engine", default if asked is None else asked, fields.choice(ENGINES))
     if engine == "fast" and not job.has_twin:
         own = "a scheduler of your own" if isinstance(job.policy, str) else "a policy of your own"
         what = f"the {job.scheduler} scheduler" if job.built_in else own

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from qnetsim.records.sweep_folder import TOTALS
 from qnetsim.scenario.settings import SCHEDULERS
+from qnetsim.scenario.units import unit_for
 from qnetsim.studies.metrics import unit_of
-from qnetsim.views.layout.palette import time_unit
 
 # Any other column is called by its name, without the underscores.
 _WORDS = {
@@ -66,7 +66,7 @@ def quantity(column: str, values: Iterable[object] = (), *, brief: bool = False)
     largest = max((abs(v) for v in values if isinstance(v, int | float) and v == v), default=None)
     if largest is None:
         return Quantity(words, "fraction" if unit == "%" else unit, 1.0)
-    size, unit = time_unit(largest) if unit == "s" and largest else (0.01 if unit == "%" else 1.0, unit)
+    size, unit = unit_for(largest) if unit == "s" and largest else (0.01 if unit == "%" else 1.0, unit)
     return Quantity(words, unit, size)
 
 

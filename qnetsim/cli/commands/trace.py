@@ -39,7 +39,7 @@ def trace(
 
     if view and not plot:
         raise qn.InputError("--view chooses what --plot draws, so give --plot FILE too")
-    view = view and fields.argument("view", view, lambda text: fields.choose(text, VIEWS))
+    view = view and fields.argument("view", view, fields.choice(VIEWS))
     most = fields.argument("limit", limit, fields.count(least=0, most=100_000))
     outputs = Outputs(force, plot=plot, perfetto=perfetto, csv=csv)
     story = Story(qn.load_run(folder, scheduler=scheduler), trial)

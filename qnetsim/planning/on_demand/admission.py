@@ -17,7 +17,6 @@ from qnetsim.planning.routing.ports import with_ports
 from qnetsim.scenario.settings import Schedule
 
 _QUICKEST_CHECKED = 2  # after the best choice: those that would end a lone newcomer soonest
-_ONE_BY_ONE = 32  # for fewer demands, searching the ranks of each half costs more than deciding each
 
 
 class _Case(NamedTuple):
@@ -61,7 +60,7 @@ class Admission:
             # A demand that was refused early in the batch gets its answer from what is left at the end.
             for name in (option.direct.session.name for option in batch):
                 if name in self.refused and self.refused[name].admitted_before < len(self.promises):
-                    self._admit_all([self.refused.pop(name).demand])
+                    self._admit(*self._cases([self.refused.pop(name).demand]))
             advance(len(batch))
 
     def _admit_unhurried(self, batch: list[Options]) -> bool:
@@ -126,7 +125,7 @@ class Admission:
         return Promise(demand, Fraction(0), free, free)
 
     def _admit(self, case: _Case) -> None:
-        """Admit them all. Failing that, go by expiry: in halves while they are many, and then one by one.
+        """Admit them all. Failing that, go one by one, by expiry.
 
         Estimates only choose which ranks are checked. A demand is refused on exact promises alone.
         """
@@ -140,14 +139,8 @@ class Admission:
         if lone:
             self.refused[case.demands[0].session.name] = _Refused(case.demands[0], soonest, len(self.promises))
             return
-        urgent = sorted(case.demands, key=lambda demand: demand.expiry)
-        size = 1 if len(urgent) <= _ONE_BY_ONE else math.ceil(len(urgent) / 2)
-        for first in range(0, len(urgent), size):
-            self._admit_all(urgent[first : first + size])
-
-    def _admit_all(self, demands: Sequence[Demand]) -> None:
-        for case in self._cases(demands):
-            self._admit(case)
+        for demand in sorted(case.demands, key=lambda demand: demand.expiry):
+            self._admit(*self._cases([demand]))
 
     def _keep(self, promises: list[Promise], newcomers: list[Demand]) -> None:
         self.promises |= {promise.demand.session.name: promise for promise in promises}

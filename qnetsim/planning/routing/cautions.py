@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+from qnetsim.errors import some
 from qnetsim.planning.routing.path_models import has_memories, rounds_of
 from qnetsim.planning.session_plan import SessionPlan
 from qnetsim.scenario.network import Network
@@ -52,4 +53,4 @@ def _too_regular(planned: SessionPlan, rates: list[float], network: Network) -> 
 
 
 def _named(sessions: Sequence[SessionPlan]) -> str:
-    return f"session {sessions[0].name!r}" + f" and {len(sessions) - 1:,} more" * (len(sessions) > 1)
+    return f"session {some([repr(planned.name) for planned in sessions], 1)}"

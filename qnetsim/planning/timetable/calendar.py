@@ -55,7 +55,6 @@ class Calendar:
 
     def __init__(self) -> None:
         self._by_resource: dict[str, list[Booking]] = defaultdict(list)
-        self._seen_by: dict[tuple[Demand, float], list[_Obstacle]] = {}
 
     def copy(self) -> "Calendar":
         other = Calendar()
@@ -75,7 +74,6 @@ class Calendar:
         }
 
     def add(self, booking: Booking) -> None:
-        self._seen_by.clear()
         for resource in booking.demand.resources:
             self._by_resource[resource].append(booking)
 
@@ -114,17 +112,15 @@ class Calendar:
 
     def _obstacles(self, demand: Demand, hold: float) -> list[_Obstacle]:
         """The bookings on its route that are not over, by the time at which it would have to be out of their way."""
-        if (demand, hold) not in self._seen_by:
-            found = {b.demand: b for resource in sorted(demand.resources) for b in self._by_resource[resource]}
-            obstacles = []
-            for other, booking in found.items():
-                theirs, mine = booking.hold, hold
-                if meet(other.ends, demand.ends):
-                    theirs, mine = other.session.min_separation, demand.session.min_separation
-                if (clear_from := booking.end + theirs) > demand.decided:
-                    obstacles.append(_Obstacle(booking, theirs, mine, clear_from))
-            self._seen_by[demand, hold] = sorted(obstacles, key=lambda o: o.booking.start - o.mine)
-        return self._seen_by[demand, hold]
+        found = {b.demand: b for resource in sorted(demand.resources) for b in self._by_resource[resource]}
+        obstacles = []
+        for other, booking in found.items():
+            theirs, mine = booking.hold, hold
+            if meet(other.ends, demand.ends):
+                theirs, mine = other.session.min_separation, demand.session.min_separation
+            if (clear_from := booking.end + theirs) > demand.decided:
+                obstacles.append(_Obstacle(booking, theirs, mine, clear_from))
+        return sorted(obstacles, key=lambda o: o.booking.start - o.mine)
 
 
 def _widest(obstacles: list[_Obstacle], time: float, cycle: float) -> tuple[float, float]:

@@ -31,7 +31,7 @@ def plan_together(demands: Sequence[Demand]) -> list[Slot]:
         raise no_cycle
     pgas = [demand.session.pgas or math.ceil(count) for demand, count in zip(demands, needed, strict=True)]
     rows = list(zip(demands, pgas, longest, strict=True))
-    durations = np.array([shortest_duration(demand, count, cycle, most, most) or most for demand, count, most in rows])
+    durations = np.array([shortest_duration(demand, count, cycle, most) for demand, count, most in rows])
 
     # The shorter PGAs leave idle time. Closing that up must be checked wherever local work spills over.
     closed = packer.compact(durations, packing)

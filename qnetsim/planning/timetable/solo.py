@@ -14,7 +14,6 @@ from qnetsim.planning.timetable.solo_search import Search
 
 _SHORTEST_SHARE = 1e-6  # of a draft's PGA; no exact answer is further off than this
 _COARSER, _COARSEST = 10, 1e-3  # a PGA's length matters less than a cycle's
-_NOTHING_TO_GAIN = 1000  # with so many PGAs, the length that saves part of one is not worth a dear search
 
 
 def plan_alone(demand: Demand) -> list[Slot]:
@@ -47,18 +46,11 @@ def _plans(alike: _Alike) -> list[Slot]:
     return plans
 
 
-def shortest_duration(demand: Demand, pgas: int, cycle: float, near: float, longest: float) -> float | None:
-    """The shortest PGA, up to ``longest``, with which this allocation keeps the promise."""
-    pin = demand.session.pga_duration
-    whole = (lambda duration: duration) if pin else demand.law.round_down
-    shortest = min(pin or demand.shortest_pga or near * _SHORTEST_SHARE, longest)
-    longest = pin or longest
-
-    def needed(duration: float) -> float:
-        return demand.needed(whole(duration) or duration, cycle)
-
-    dear = demand.uncertainty and pgas >= _NOTHING_TO_GAIN
-    if dear and shortest <= near <= longest and pgas - 1 < needed(near) <= pgas:
-        return whole(near)
-    found = least_enough(needed, pgas, shortest, near, longest, min(_COARSER * precision(demand), _COARSEST))
-    return found and whole(found)
+def shortest_duration(demand: Demand, pgas: int, cycle: float, longest: float) -> float:
+    """The shortest PGA with which this allocation keeps the promise, as it does with the ``longest``."""
+    if demand.session.pga_duration:
+        return longest
+    whole, shortest = demand.law.round_down, min(demand.shortest_pga or longest * _SHORTEST_SHARE, longest)
+    rtol = min(_COARSER * precision(demand), _COARSEST)
+    found = least_enough(lambda time: demand.needed(whole(time) or time, cycle), pgas, shortest, longest, longest, rtol)
+    return whole(found or 0.0) or longest

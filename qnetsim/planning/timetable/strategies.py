@@ -4,8 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-import numpy as np
-
 from qnetsim.analytic.completion.law import MOST_PGAS
 from qnetsim.analytic.paper.markov import single_skip_cycle
 from qnetsim.planning.demand import Demand
@@ -15,7 +13,6 @@ from qnetsim.planning.timetable.packing import Slot
 from qnetsim.planning.timetable.solo import plan_alone, shortest_duration
 
 _CLEARANCE = 1 - 1e-9  # keeps a PGA that fills a gap clear of the next one, despite rounding
-_LEAST_SHARE, _LEAST_PGAS_OFF = 0.9, 4  # the exact PGAs are at least this share of the estimate, less this many
 
 
 class Strategy(ABC):
@@ -75,13 +72,11 @@ class Guaranteed(Strategy):
         longest = session.pga_duration or room * _CLEARANCE
         if not demand.shortest_pga <= longest <= room:
             return None
-        if (_LEAST_SHARE * demand.estimate(np.array([longest]), cycle)[0] - _LEAST_PGAS_OFF) * cycle > budget:
-            return None
         needed = demand.needed(longest, cycle)
         if needed > (session.pgas or MOST_PGAS) or (needed - 1) * cycle > budget:
             return None
         pgas = session.pgas or math.ceil(needed)
-        return shortest_duration(demand, pgas, cycle, longest, longest) or longest, pgas
+        return shortest_duration(demand, pgas, cycle, longest), pgas
 
 
 STRATEGY_BY_NAME = {"conservative": Conservative(), "markov": Markov(), "guaranteed": Guaranteed()}

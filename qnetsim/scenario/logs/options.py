@@ -44,7 +44,7 @@ class Options(Table):
     run: Annotated[tuple[Column, ...], PlainValidator(_columns)] | None = None
     pause: fields.Duration | None = None
     unit: Annotated[str, PlainValidator(_unit)] | None = None
-    dates: Annotated[str, PlainValidator(lambda value: fields.choose(value, _ORDERS))] | None = None
+    dates: Annotated[str, PlainValidator(fields.choice(_ORDERS))] | None = None
     count: Annotated[Column, PlainValidator(_column)] | None = None
     exposure: fields.Duration | None = None
     where: Annotated[tuple[tuple[str, str], ...], PlainValidator(_conditions)] | None = None

@@ -14,13 +14,13 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from qnetsim import limits
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, counted
 from qnetsim.scenario.logs import cells, columns, names, numbers, sheets
 from qnetsim.scenario.logs.dates import read_dates
 from qnetsim.scenario.logs.events import STORED_KEY, EventLog, Mask, Runs, Times
 from qnetsim.scenario.logs.options import Options
 from qnetsim.scenario.logs.sheets import Columns, Sheet
-from qnetsim.scenario.logs.splice import counted, splice, splice_bins
+from qnetsim.scenario.logs.splice import splice, splice_bins
 from qnetsim.scenario.logs.text_sheet import TextSheet
 from qnetsim.scenario.units import tick_length
 from qnetsim.version import FORMAT
@@ -103,13 +103,7 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
     columns.query_others(sheet, others, table, times, how)
     counts = _counts(sheet, count_at[0], table) if count_at else None
     if counts is not None and (channels := [table[index] for index in wanted if len(wanted[index]) > 1]):
-        # The n-th row of each channel at one time belongs to one bin.
-        keys = [times * (time_at != count_at), times * 0 if runs is None else runs]
-        nth = pd.Series(counts).groupby([*keys, _run_numbers(channels)]).cumcount()
-        bins = nth.groupby([*keys, nth], sort=False).ngroup().to_numpy()
-        first = np.unique(bins, return_index=True)[1]
-        times = times[first if time_at != count_at else slice(len(first))]
-        counts, runs = np.bincount(bins, counts).astype(float), None if runs is None else runs[first]
+        times, counts, runs = _add_channels(times, counts, runs, channels, timed=time_at != count_at)
     del table
     pa.default_memory_pool().release_unused()
     if counts is not None:
@@ -123,6 +117,18 @@ def _read(sheet: Sheet, how: Options, *, in_file: bool = True) -> EventLog:
         raise InputError(f"its {log.size:,} events take {log.live_time:.3g} s; check the unit of its times")
     source += "".join(f", where {sheet.label(index)} is {' or '.join(wanted[index])}" for index in wanted)
     return replace(log, notes=tuple(dict.fromkeys(sheet.notes)), source=source)
+
+
+def _add_channels(
+    times: Times, counts: Times, runs: Runs | None, channels: list[pa.ChunkedArray], *, timed: bool
+) -> tuple[Times, Times, Runs | None]:
+    """The n-th row of each channel at one time belongs to one bin."""
+    keys = [times * timed, times * 0 if runs is None else runs]
+    nth = pd.Series(counts).groupby([*keys, _run_numbers(channels)]).cumcount()
+    bins = nth.groupby([*keys, nth], sort=False).ngroup().to_numpy()
+    first = np.unique(bins, return_index=True)[1]
+    times = times[first if timed else slice(len(first))]
+    return times, np.bincount(bins, counts).astype(float), None if runs is None else runs[first]
 
 
 def _from_durations(durations: Times, how: Options, notes: list[str]) -> EventLog:

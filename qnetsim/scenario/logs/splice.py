@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, counted
 from qnetsim.scenario.logs.cells import NO_CHANCE
 from qnetsim.scenario.logs.events import EventLog, Mask, Runs, Times
 from qnetsim.scenario.logs.options import Options
@@ -96,10 +96,6 @@ def _usual_step(steps: Times, exposure: float | None) -> float:
     if exposure and exposure * (len(steps) + 1) > _JITTER * usual * (len(moves) + 1):
         raise InputError(f"exposure: is too long, or rows share a time; their times are {format_time(usual)} apart")
     return usual
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def _gaps_in_order(times: Times, runs: Runs | None, notes: list[str]) -> tuple[Times, Mask]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, counted
 from qnetsim.scenario import units
 from qnetsim.scenario.fields import word
 from qnetsim.scenario.topology.listing import Attributes, Listing, plain_name
@@ -56,8 +56,9 @@ def rows(listing: Listing) -> Rows:
     unless = dict(listing.unless)
     if guessed := sum(placed.issuperset(link["nodes"]) and not link.keys() & {"length", "rate"} for link in links):
         unless["link_rate"] = (
-            f"the length of {_links(guessed)} comes from the nodes' pos, read as degrees of longitude and latitude; "
-            "if pos is a drawing's layout, give the links a length or a rate, or else name it longitude and latitude"
+            f"the length of {counted(guessed, 'link')} comes from the nodes' pos, read as degrees of longitude and "
+            "latitude; if pos is a drawing's layout, give the links a length or a rate, or else name it "
+            "longitude and latitude"
         )
     return Rows(nodes, links, listing.notes + list(reader.notes()), unless)
 
@@ -163,11 +164,13 @@ class _LinkReader:
         if self._per_metre:
             loss = self._per_metre[0]
             yield (
-                f"on {_links(len(self._per_metre))}, an attenuation below {LEAST_LOSS} was read as dB/m, "
+                f"on {counted(len(self._per_metre), 'link')}, an attenuation below {LEAST_LOSS} was read as dB/m, "
                 f'so {loss:g} is {loss * 1000:g} dB/km; write "{loss:g} dB/m" to confirm that'
             )
         if self._unread:
-            listed = ", ".join(f"{name[:60]!r} ({_links(count)})" for name, count in self._unread.most_common(10))
+            listed = ", ".join(
+                f"{name[:60]!r} ({counted(count, 'link')})" for name, count in self._unread.most_common(10)
+            )
             yield (
                 f"link attributes that were not read: {listed}; a link takes one length (km), attenuation (dB/km), "
                 "rate (Hz) and fidelity, under those names"
@@ -179,7 +182,3 @@ def _same(first: object, second: object, dimension: units.Dimension) -> bool:
         return units.quantity(first, dimension) == units.quantity(second, dimension)
     except InputError:
         return False
-
-
-def _links(count: int) -> str:
-    return f"{count:,} link{'s' * (count != 1)}"

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from qnetsim import limits
-from qnetsim.errors import InputError
+from qnetsim.errors import InputError, some
 from qnetsim.simulation.model.clock import Clock
 from qnetsim.simulation.model.state import SessionState
 
@@ -39,5 +39,4 @@ class Watchdog:
 
 
 def _listed(sessions: Collection[SessionState]) -> str:
-    names = [repr(session.name) for session in sessions]
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "") or "no demand"
+    return some([repr(session.name) for session in sessions]) or "no demand"

@@ -1,4 +1,4 @@
-"""The colours and units that the plots and the report share. The report needs no matplotlib for them."""
+"""The colours that the plots and the report share. The report needs no matplotlib for them."""
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -28,11 +28,3 @@ STATES = {
     "late": ("in service, missed its end", PURPLE),
     "short": ("in service, fell short", VERMILION),
 }
-
-
-def time_unit(seconds: float) -> tuple[float, str]:
-    """The size and name of the unit in which such a time reads best."""
-    for size, name in ((86400.0, "days"), (3600.0, "h"), (60.0, "min"), (1.0, "s")):
-        if seconds >= 3 * size:
-            return size, name
-    return 1e-3, "ms"

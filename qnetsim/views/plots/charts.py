@@ -7,9 +7,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from qnetsim.records.run import Run
+from qnetsim.scenario.units import unit_for
 from qnetsim.studies.band import Band, bands
 from qnetsim.studies.story import Story
-from qnetsim.views.layout import palette
 from qnetsim.views.layout.charts import Chart, Mark, progress_chart, times_chart
 from qnetsim.views.plots import style
 from qnetsim.views.tables.cells import duration
@@ -48,7 +48,7 @@ def plot_session_times(run: Run, session: str | None = None, *, ax: Axes | None 
 
 
 def _draw(ax: Axes, chart: Chart, across: str) -> Axes:
-    size, unit = palette.time_unit(chart.times[1])
+    size, unit = unit_for(chart.times[1])
     entries = [(_mark(ax, mark, size), mark.label) for mark in chart.marks]
     ax.set(xlim=[time / size for time in chart.times], ylim=(0, chart.top), xlabel=f"{across} [{unit}]")
     ax.set_ylabel(chart.quantity, y=0.68 if chart.strip else 0.5)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from qnetsim.analytic.logs.counting import stretch_counts
-from qnetsim.scenario.units import format_time
+from qnetsim.scenario.units import format_time, unit_for
 from qnetsim.studies.fit import Fit
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
@@ -40,7 +40,7 @@ def plot_fit(fit: Fit, *, figure: Figure | None = None) -> Figure:
 def _draw_rate(fit: Fit, ax: Axes) -> None:
     over = fit.over * np.ceil(fit.stretches / _MOST_STRETCHES)
     rates = stretch_counts(fit._log, over) / over
-    size, unit = palette.time_unit(fit.live_time)
+    size, unit = unit_for(fit.live_time)
     noise, spread = 2 * np.sqrt(fit.rate / over), 2 * fit.rate * fit.rate_uncertainty
     steps = ax.stairs(rates, over * np.arange(len(rates) + 1) / size, baseline=None, color=palette.BLUE, zorder=3)
     band = ax.axhspan(max(fit.rate - noise, 0), fit.rate + noise, color=palette.GREY, alpha=0.6, linewidth=0)

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from qnetsim.errors import InputError
 from qnetsim.planning.result import Plan
 from qnetsim.records.run import Run
+from qnetsim.scenario.units import unit_for
 from qnetsim.studies.story import Story
 from qnetsim.views.layout import palette
 from qnetsim.views.layout.spans import Span, extent, milestones, plan_spans, trial_spans
@@ -72,7 +73,7 @@ def _height_for(rows: int) -> float:
 
 def _draw(ax: Axes, spans: list[Span], marks: Mapping[str, float]) -> None:
     first, last = extent(spans, list(marks.values()))
-    (size, unit), margin = palette.time_unit(last), 0.02 * (last - first)
+    (size, unit), margin = unit_for(last), 0.02 * (last - first)
     figure: Any = ax.figure.figure
     inches = max(ax.get_position().height * figure.get_figheight(), 0.5)
     inches = figure.get_figheight() - _MARGINS if len(figure.axes) == 1 and inches > _ROOMY_HEIGHT else inches

@@ -8,6 +8,7 @@ from matplotlib.patches import Patch
 
 from qnetsim.planning.result import Plan
 from qnetsim.planning.session_plan import SessionPlan
+from qnetsim.scenario.units import unit_for
 from qnetsim.studies.what_if import alternatives, ingress_curve
 from qnetsim.views.layout import palette
 from qnetsim.views.plots import style
@@ -86,7 +87,7 @@ def plot_strategies(plan: Plan, session: str | None = None, *, ax: Axes | None =
     """
     planned = style.one_session(plan, session)
     ax = style.axes_or_new(ax)
-    size, unit = palette.time_unit(planned.physical_floor)
+    size, unit = unit_for(planned.physical_floor)
     kept: dict[str, Any] = {"facecolor": palette.SKY}
     broken: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.VERMILION, "hatch": "////"}
     labels, any_broken = [], False

@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from qnetsim.scenario.units import format_time
+from qnetsim.scenario.units import format_time, unit_for
 
 NONE = "–"
 
 Row = Mapping[str, Any]
 # A number is a time in seconds, and two are an interval of time. They are written in the unit of their column.
 Cell = str | float | list[float] | None
-
-_SECONDS = {"d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
 
 
 class Table(NamedTuple):
@@ -56,8 +54,7 @@ def in_one_unit(cells: Iterable[Cell]) -> Callable[[Cell], str]:
     times = [time for cell in cells for time in _times(cell) if math.isfinite(time)]
     sizes = sorted(abs(time) for time in times if time) or [1.0]
     typical = max(sizes[len(sizes) // 2], sizes[-1] / 1000)
-    unit = format_time(typical).split()[1]
-    size = _SECONDS[unit]
+    size, unit = unit_for(typical)
     most = max(3 - math.floor(math.log10(typical / size)), 0)
     decimals = next(d for d in range(most + 1) if all(round(t / size, d) == round(t / size, most) for t in times))
 

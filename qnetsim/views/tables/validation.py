@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from qnetsim.errors import some
 from qnetsim.views.tables.cells import Row, Table, duration, interval, number, percent
 
 _LABELS = {"packet_time_distance": "packet times (KS distance)", "promise": "promise (shortfall at most)"}
@@ -69,5 +70,4 @@ def _notes(checks: Sequence[Row]) -> list[str]:
 
 
 def _some(names: list[str]) -> str:
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES} more" * (len(names) > _MOST_NAMES))
+    return some(list(dict.fromkeys(names)), _MOST_NAMES)
