@@ -39,9 +39,9 @@ from .studies.simulate import simulate as simulate
 from .studies.solve import Solution as Solution
 from .studies.solve import solve as solve
 from .studies.sweep import sweep as sweep
-from .studies.validate import Check as Check
-from .studies.validate import Validation as Validation
 from .studies.validate import validate as validate
+from .studies.validation.result import Check as Check
+from .studies.validation.result import Validation as Validation
 from .version import __version__ as __version__
 from .views.paper import reproduce as reproduce
 from .views.plots.charts import plot_progress as plot_progress

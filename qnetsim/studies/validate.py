@@ -25,8 +25,6 @@ from qnetsim.studies.validation.result import Check, Validation
 from qnetsim.studies.validation.skips import skip_checks
 from qnetsim.studies.validation.times import time_checks
 
-__all__ = ["Check", "Validation", "validate"]
-
 # Means, and the baseline, come from the first trials, which are kept whole. The rest are only counted.
 _FEWEST_KEPT, _MOST_KEPT = 1_000, 100_000  # the most give a mean about as precise as its prediction
 _KEPT_STEPS, _KEPT_ROWS = 4e9, 2e6  # some seconds, and 128 MB

@@ -193,7 +193,7 @@ def test_the_close_look_passes_over_a_wait_that_every_trial_has():
     steady = {"name": "s", "rate": 10, "links": 1, "min_separation": 0, "instances": 400, "service_error": 1e-3}
     urgent = steady | {"name": "urgent", "rate": 1000, "instances": 10_000, "arrival": 10, "expiry": 21}
     story = Story(qn.simulate(planned(steady, urgent, scheduler="on_demand"), trials=21, trace=0), 0, "s")
-    stretch, heading = _hardest_stretch(story, ["s"], None)
-    assert stretch.start < 10 < stretch.end and heading.startswith("The start of its longest wait")
-    stretch, _ = _hardest_stretch(story, ["s"], bands(story, ["s"])["s"])
+    stretch = _hardest_stretch(story, ["s"], None)
+    assert stretch.start < 10 < stretch.end
+    stretch = _hardest_stretch(story, ["s"], bands(story, ["s"])["s"])
     assert not 11 < (stretch.start + stretch.end) / 2 < 19

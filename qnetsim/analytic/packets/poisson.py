@@ -12,11 +12,9 @@ from scipy import special
 from qnetsim import limits
 from qnetsim.analytic.numerics import Floats
 from qnetsim.analytic.packets import scan
-from qnetsim.analytic.packets.law import SKETCH_LEVELS, ShiftedLaw, hazard_from_chances
+from qnetsim.analytic.packets.law import SKETCH_LEVELS, hazard_from_chances
 from qnetsim.analytic.packets.scan_law import ScanLaw
 from qnetsim.scenario import fields, units
-
-__all__ = ["PacketLaw", "ShiftedLaw", "packet_law"]
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(16)
 

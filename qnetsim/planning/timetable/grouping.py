@@ -44,9 +44,6 @@ class GroupingSearch:
         self._score = cache(judge.score)
         self.groupings = cache(self._groupings)
 
-    def best(self, demands: Sequence[Demand]) -> Grouping:
-        return tuple(group for part in self._parts(tuple(demands)) for group in self.groupings(part)[0])
-
     def rough_best(self, demands: Sequence[Demand]) -> Grouping:
         """The best of the equal cuts, before any improvement."""
         parts = self._parts(tuple(demands))

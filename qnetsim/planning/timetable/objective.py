@@ -21,22 +21,15 @@ class Score(NamedTuple):
 
     minus_admitted: int
     cost: float  # the objective, with the weight that settles near ties
-    value: float  # the objective alone
 
     def beats(self, other: "Score") -> bool:
         return (self.minus_admitted, self.cost * (1 + _NOISE)) < (other.minus_admitted, other.cost)
-
-    def is_behind(self, other: "Score") -> bool:
-        """Whether it is worse on the objective alone."""
-        return (self.minus_admitted, self.value) > (other.minus_admitted, other.value)
 
 
 def score(ends: Mapping[Demand, float], objective: str) -> Score:
     times = [end - demand.decided for demand, end in ends.items()]
     mean, last = math.fsum(times) / max(len(times), 1), max(times, default=0.0)
-    if objective == "mean_end":
-        return Score(-len(times), mean, mean)
-    return Score(-len(times), last + _TIE_WEIGHT * mean, last)
+    return Score(-len(times), mean if objective == "mean_end" else last + _TIE_WEIGHT * mean)
 
 
 def booked_score(timetable: Timetable, demands: Sequence[Demand], objective: str) -> Score:

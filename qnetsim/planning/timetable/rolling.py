@@ -66,9 +66,6 @@ class RollingSearch:
         orders = (_shortest_first, _bottleneck_first, _most_urgent_first)
         self._setting = min((best._replace(order=order) for order in orders), key=rate)
 
-    def score(self, demands: Sequence[Demand]) -> Score:
-        return self._score(demands, self._setting)
-
     def book(self, demands: Sequence[Demand]) -> tuple[Timetable, set[str]]:
         """A copy of the timetable with the cycle, and the names of those that it suits, whether in time or not."""
         queue = []

@@ -77,13 +77,7 @@ class _Decision:
         return min(ways, key=self._score)
 
     def in_groups(self) -> Timetable:
-        search = self._search
-        grouped = search.best if self._few else search.rough_best
-        return self._on_best_routes(
-            self._hopeful,
-            lambda demands: search.judge.score(grouped(demands)),
-            lambda demands: best_of_trials(self._before, demands, search),
-        )
+        return self._on_best_routes(self._hopeful, lambda demands: best_of_trials(self._before, demands, self._search))
 
     def _groups_might_beat(self, rival: Timetable) -> bool:
         grouping = self._search.rough_best(_directs(self._hopeful))
@@ -105,21 +99,15 @@ class _Decision:
             rest = [option for option in self._batch if option.direct.session.name not in decided]
             return _Decision(timetable, rest, self._objective, self._forecasts).in_groups() if rest else timetable
 
-        return self._on_best_routes(crowd, search.score, book)
+        return self._on_best_routes(crowd, book)
 
-    def _on_best_routes(
-        self,
-        options: list[Options],
-        forecast: Callable[[list[Demand]], Score],
-        book: Callable[[list[Demand]], Timetable],
-    ) -> Timetable:
-        """The fastest routes, unless the proposal for spreading the load gains when it is planned exactly."""
-        direct, committed = _directs(options), self._before.calendar.taken_after(self._demands[0].decided)
-        undiverted, routed = book(direct), balanced_routes(options, work, committed)
-        if routed == direct or not forecast(routed) < forecast(direct):
-            return undiverted
-        mine, theirs = self._score(diverted := book(routed)), self._score(undiverted)
-        return diverted if mine.beats(theirs) and not mine.is_behind(theirs) else undiverted
+    def _on_best_routes(self, options: list[Options], book: Callable[[list[Demand]], Timetable]) -> Timetable:
+        """The fastest routes, unless those that spread the load gain."""
+        routed = balanced_routes(options, work, self._before.calendar.taken_after(self._demands[0].decided))
+        undiverted = book(direct := _directs(options))
+        if routed != direct and self._score(diverted := book(routed)).beats(self._score(undiverted)):
+            return diverted
+        return undiverted
 
     def _score(self, timetable: Timetable) -> Score:
         return booked_score(timetable, self._demands, self._objective)

@@ -16,7 +16,6 @@ from qnetsim.views.plots import style
 from qnetsim.views.plots.charts import draw_progress
 from qnetsim.views.plots.gantt import draw_gantt
 from qnetsim.views.plots.timeline import draw_timeline, readable
-from qnetsim.views.tables.cells import duration
 from qnetsim.views.tables.trial import verdict
 
 _MOST_ROWS = 30  # of more sessions than this, the Gantt chart keeps those that can delay the featured one
@@ -47,9 +46,8 @@ def draw_overview(story: Story, name: str) -> Figure:
     band = bands(story, [name]).get(name)
     draw_progress(story, name, axes["progress"], band)
     if busy:
-        stretch, heading = _hardest_stretch(story, near, band)
-        ax = draw_timeline(story, stretch, axes["timeline"])
-        style.title(ax, f"{heading}. {ax.get_title('left')}")
+        ax = draw_timeline(story, _hardest_stretch(story, near, band), axes["timeline"])
+        style.title(ax, f"Where it lost most ground. {ax.get_title('left')}")
         heights["timeline"] = _LANE * len(ax.get_yticks())
         ax.get_gridspec().set_height_ratios(list(heights.values()))  # type: ignore[union-attr]
     figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, **style.LITERAL)
@@ -57,36 +55,20 @@ def draw_overview(story: Story, name: str) -> Figure:
     return figure
 
 
-def _hardest_stretch(story: Story, near: list[str], band: Band | None) -> tuple[Selection, str]:
-    """A readable stretch of the first session, and a heading that says why it is shown.
+def _hardest_stretch(story: Story, near: list[str], band: Band | None) -> Selection:
+    """A readable stretch in which the first session lost most ground.
 
-    It is where the session lost most ground to the other trials, since its longest wait may be one that all of them
-    have. Without a band to tell, it opens a little before that wait.
+    That is to the other trials, since its longest wait may be one that all of them have. Without a band, and once they
+    are done, it is to its own mean pace. What came after its promised end did not make it late.
     """
-    name, history = near[0], story.histories[near[0]]
-    start = float(story.outcomes["start_time"][story.trial, story.outcomes.columns[name]])
-    moments = np.concatenate([[start], history.packet_times, [history.stop]])
-    end = story.outcomes.promised_ends[story.outcomes.columns[name]]
-    moments = np.minimum(moments, end) if end and end > start else moments  # what comes later did not make it late
-    longest = int(np.diff(moments).argmax())
-    since, until = moments[longest : longest + 2].tolist()
-    usual = readable(story.trace, Selection((name,), start=start))
-    width = usual.end - (usual.start or start)
-    width = min(max(width, 1.3 * (until - since)), 3 * width)
-    opens, heading = max(since - 0.15 * width, start), "Where it went longest without a packet"
-    if until > opens + width:
-        heading = f"The start of its longest wait, of {duration(until - since)}"
-    if band and band.median[-1]:
-        starts = np.maximum(moments[:-1] - 0.15 * width, start)
-        edges = np.array([moments[:-1], np.minimum(moments[:-1] + 0.75 * width, moments[-1])])  # less the margins
-        behind = _usual_packets(band, edges) - np.searchsorted(history.packet_times, edges, side="right")
-        if (lost := behind[1] - behind[0]).max() > 0:
-            opens, heading = float(starts[lost.argmax()]), "Where it lost most ground"
-    return replace(usual, sessions=tuple(near), start=opens, end=opens + width), heading
-
-
-def _usual_packets(band: Band, times: Any) -> Any:
-    """The median of the other trials, carried on at its mean pace once they are done."""
-    begun, done = band.times[max((band.median > 0).argmax() - 1, 0)], band.times[band.median.argmax()]
-    pace = band.median[-1] / (done - begun) if done > begun else 0.0
-    return np.interp(times, band.times, band.median) + pace * np.maximum(times - done, 0)
+    history, column = story.histories[near[0]], story.outcomes.columns[near[0]]
+    start, end = float(story.outcomes["start_time"][story.trial, column]), story.outcomes.promised_ends[column]
+    end = min(end, history.stop) if end and end > start else history.stop
+    usual = readable(story.trace, Selection((near[0],), start=start))
+    moments, width = np.append(start, history.packet_times).clip(max=end), usual.end - (usual.start or start)
+    edges = np.array([moments, np.minimum(moments + 0.75 * width, end)])  # less the margins
+    pace, done = len(moments) / ((history.stop - start) or 1.0), band.times[band.median.argmax()] if band else start
+    expected = pace * np.maximum(edges - done, 0) + (np.interp(edges, band.times, band.median) if band else 0)
+    lost = np.diff(expected - np.searchsorted(history.packet_times, edges, side="right"), axis=0)
+    opens = max(float(moments[lost.argmax()]) - 0.15 * width, start)
+    return replace(usual, sessions=tuple(near), start=opens, end=opens + width)
