@@ -34,3 +34,5 @@ Plot = Annotated[Path | None, text("--plot", metavar="FILE", help="Draw it (.png
 Force = Annotated[bool, Option("--force", help="Replace files that qnetsim wrote earlier.")]
 Details = Annotated[bool, Option("--details", help="Print every table, row and warning, not only the answer.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+PlanOnly = Annotated[bool, Option("--plan-only", help="Do not simulate.")]
+WarmUp = Annotated[str | None, text(metavar="TIME", help="Leave out the demands that arrive before this time.")]

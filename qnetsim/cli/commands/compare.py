@@ -7,17 +7,17 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.options import Csv, Force, Json, Latex, Plot
+from qnetsim.cli import options
 from qnetsim.cli.outputs import Outputs, finish
 
 
 def compare(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR DIR…", help="Run folders.", readable=False)],
-    plot: Plot = None,
-    csv: Csv = None,
-    latex: Latex = None,
-    force: Force = False,
-    as_json: Json = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
+    latex: options.Latex = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Put runs side by side, each against the first."""
     from qnetsim.views.tables.comparison import comparison_tables

@@ -4,12 +4,14 @@ from typing import Annotated
 
 import typer
 
-from qnetsim.cli.options import Json
+from qnetsim.cli import options
 from qnetsim.cli.outputs import finish
 from qnetsim.version import stamped
 
 
-def example(name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: Json = False) -> None:
+def example(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]")] = None, as_json: options.Json = False
+) -> None:
     """List the packaged scenarios, or print one."""
     from qnetsim.scenario.file import example_text, examples
 

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 import qnetsim as qn
-from qnetsim.cli.options import Csv, Force, Json, text
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 from qnetsim.cli.shared import given
 
@@ -32,9 +33,9 @@ def fit(
     where: Annotated[list[str] | None, text(metavar="COLUMN=VALUE", help="Only these rows; may be repeated.")] = None,
     gaps: Annotated[bool, typer.Option("--gaps", help="Read the times as durations, one for each link.")] = False,
     plot: Annotated[Path | None, text(metavar="FILE", help="Draw the rate and the gaps (.png, .svg or .pdf).")] = None,
-    csv: Csv = None,
-    force: Force = False,
-    as_json: Json = False,
+    csv: options.Csv = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Fit a link's rate and its uncertainty to a log of measured times or counts."""
     from qnetsim.scenario.logs.source import LinkLog

@@ -6,38 +6,26 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import (
-    Csv,
-    Details,
-    File,
-    Force,
-    Json,
-    Latex,
-    Objective,
-    Plot,
-    Policy,
-    Scheduler,
-    Strategy,
-    text,
-)
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 from qnetsim.cli.shared import make_plan, scheduled
 from qnetsim.version import stamped
 
 
 def plan(
-    file: File,
-    strategy: Strategy = None,
-    policy: Policy = None,
-    scheduler: Scheduler = None,
-    objective: Objective = None,
+    file: options.File,
+    strategy: options.Strategy = None,
+    policy: options.Policy = None,
+    scheduler: options.Scheduler = None,
+    objective: options.Objective = None,
     timetable: Annotated[Path | None, text(metavar="FILE", help="Write every reserved PGA (.csv or .parquet).")] = None,
-    plot: Plot = None,
-    csv: Csv = None,
-    latex: Latex = None,
-    force: Force = False,
-    as_json: Json = False,
-    details: Details = False,
+    plot: options.Plot = None,
+    csv: options.Csv = None,
+    latex: options.Latex = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    details: options.Details = False,
 ) -> None:
     """Plan a scenario, with no simulation."""
     from qnetsim.views.tables.plan import plan_tables

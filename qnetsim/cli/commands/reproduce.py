@@ -3,18 +3,18 @@
 from pathlib import Path
 
 import qnetsim as qn
-from qnetsim.cli.options import Force, Json, Out, Seed, Trials, Workers
+from qnetsim.cli import options
 from qnetsim.cli.outputs import finish
 from qnetsim.cli.shared import given
 
 
 def reproduce(
-    out: Out = None,
-    trials: Trials = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    force: Force = False,
-    as_json: Json = False,
+    out: options.Out = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Compute the paper's tables and figures."""
     from qnetsim.views.tables.paper import paper_tables

@@ -6,44 +6,29 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import (
-    Csv,
-    Details,
-    File,
-    Force,
-    Json,
-    Latex,
-    Objective,
-    Out,
-    Policy,
-    Scheduler,
-    Seed,
-    Strategy,
-    Trials,
-    Workers,
-    text,
-)
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 from qnetsim.cli.shared import given, make_plan, scheduled
 
 
 def run(
-    file: File,
-    out: Out = None,
-    trials: Trials = None,
-    seed: Seed = None,
+    file: options.File,
+    out: options.Out = None,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
     engine: Annotated[str | None, text(metavar="NAME", help="fast (the default) or simpy; they agree exactly.")] = None,
     trace: Annotated[str, text(metavar="N", help="Store the events of the first N trials; 1 by default.")] = "1",
-    workers: Workers = None,
-    strategy: Strategy = None,
-    policy: Policy = None,
-    scheduler: Scheduler = None,
-    objective: Objective = None,
-    csv: Csv = None,
-    latex: Latex = None,
-    force: Force = False,
-    as_json: Json = False,
-    details: Details = False,
+    workers: options.Workers = None,
+    strategy: options.Strategy = None,
+    policy: options.Policy = None,
+    scheduler: options.Scheduler = None,
+    objective: options.Objective = None,
+    csv: options.Csv = None,
+    latex: options.Latex = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    details: options.Details = False,
 ) -> None:
     """Simulate the plan and its baseline into a run folder."""
     from qnetsim.scenario.size import check_trial_rows
@@ -65,8 +50,8 @@ def run(
     check_folder(folder, RUN_FILES, force=force)
     outputs = Outputs(force, [folder / name for name in RUN_FILES], csv=csv, latex=latex)
     planned = make_plan(scenario, followed=not own, every_warning=details or as_json)
-    options = given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers, scheduler=own)
-    result = qn.simulate(planned, **options)
+    keys = given(trials=trials, seed=seed, engine=engine, trace=trace, workers=workers, scheduler=own)
+    result = qn.simulate(planned, **keys)
     result.save(folder, force=force)
     tables, quoted = partial(run_tables, planned, result.to_dict()), shlex.quote(str(folder))
     lines = outputs.write(csv=result.to_frame, latex=tables)

@@ -4,20 +4,16 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import qnetsim as qn
-from qnetsim.cli.options import Csv, File, Force, Json, Latex, Out, Scheduler, Seed, Trials, Workers, text
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 from qnetsim.cli.shared import given, open_scenario
 from qnetsim.version import stamped
 
-PlanOnly = Annotated[bool, typer.Option("--plan-only", help="Do not simulate.")]
-WarmUp = Annotated[str | None, text(metavar="TIME", help="Leave out the demands that arrive before this time.")]
-
 
 def sweep(
-    file: File,
+    file: options.File,
     vary: Annotated[
         list[str], text(metavar="KEY=VALUES", help="links=2,3,4 or rate=1Hz..9Hz:5[:log]; may be repeated.")
     ],
@@ -30,19 +26,19 @@ def sweep(
     metric: Annotated[
         str | None, text(metavar="NAME", help="What to show; by default the share completed, if there are deadlines.")
     ] = None,
-    scheduler: Scheduler = None,
-    warm_up: WarmUp = None,
-    out: Out = None,
-    plan_only: PlanOnly = False,
-    trials: Trials = None,
-    seed: Seed = None,
-    workers: Workers = None,
+    scheduler: options.Scheduler = None,
+    warm_up: options.WarmUp = None,
+    out: options.Out = None,
+    plan_only: options.PlanOnly = False,
+    trials: options.Trials = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
     cluster: Annotated[str | None, text(metavar="ADDRESS", help="Run on the Dask scheduler at this address.")] = None,
     plot: Annotated[Path | None, text(metavar="FILE", help="Where to plot it; DIR/sweep.png by default.")] = None,
-    csv: Csv = None,
-    latex: Latex = None,
-    force: Force = False,
-    as_json: Json = False,
+    csv: options.Csv = None,
+    latex: options.Latex = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Run a grid of scenarios; the same command resumes it."""
     from qnetsim.records.exports import plain_rows
@@ -55,15 +51,15 @@ def sweep(
     pairs, groups = list(map(key_and_values, vary)), [group.split(",") for group in together or ()]
     scenario, folder = open_scenario(file), out or Path("results", f"{file.stem}-sweep")
     chosen = find_metric(scenario, metric, simulated=not plan_only, pooled=bool(average)) if metric else None
-    options = given(trials=trials, seed=seed, scheduler=scheduler, warm_up=warm_up, average=average)
+    keys = given(trials=trials, seed=seed, scheduler=scheduler, warm_up=warm_up, average=average)
 
-    exports = Exports(folder, repr([str(file), pairs, groups, metric, plan_only, options]))
+    exports = Exports(folder, repr([str(file), pairs, groups, metric, plan_only, keys]))
     exports.check(asked := [path for path in (plot, csv, latex) if path], force=force)
     plot = plot or folder / "sweep.png"  # the folder's own plot belongs to its table, and is replaced with it
     outputs = Outputs(True, [folder / TABLE], plot=plot, csv=csv, latex=latex)
 
-    options |= given(workers=workers, cluster=cluster, metric=metric if average else None)
-    table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **options)
+    keys |= given(workers=workers, cluster=cluster, metric=metric if average else None)
+    table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **keys)
     points = qn.load_sweep(folder) if average else table
     chosen = chosen or default_metric(points, scenario)
     shown, session = (chosen.name, None) if average else (chosen.column, chosen.session)

@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import Folder, Force, Json, Replayer, text
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 
 
 def trace(
-    folder: Folder,
+    folder: options.Folder,
     trial: Annotated[str, text(metavar="K", help="A trial's number (0 by default), or 'worst'.")] = "0",
     session: Annotated[list[str] | None, text(metavar="NAME", help="Only this session; may be repeated.")] = None,
     node: Annotated[list[str] | None, text(metavar="NAME", help="Only this end node; may be repeated.")] = None,
@@ -26,9 +27,9 @@ def trace(
     ] = None,
     perfetto: Annotated[Path | None, text(metavar="FILE", help="Export Chrome trace-event JSON.")] = None,
     csv: Annotated[Path | None, text(metavar="FILE", help="Save all matching events as CSV.")] = None,
-    force: Force = False,
-    as_json: Json = False,
-    scheduler: Replayer = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
+    scheduler: options.Replayer = None,
 ) -> None:
     """Show one trial and why it differs from the others, replaying it if it was not traced."""
     from qnetsim.records.trace import select

@@ -3,40 +3,28 @@
 from typing import Annotated
 
 import qnetsim as qn
-from qnetsim.cli.options import (
-    Csv,
-    File,
-    Force,
-    Json,
-    Latex,
-    Objective,
-    Policy,
-    Scheduler,
-    Seed,
-    Strategy,
-    Workers,
-    text,
-)
+from qnetsim.cli import options
+from qnetsim.cli.options import text
 from qnetsim.cli.outputs import Outputs, finish
 from qnetsim.cli.shared import given, make_plan, scheduled
 
 
 def validate(
-    file: File,
+    file: options.File,
     trials: Annotated[str | None, text(metavar="N", help="The number of trials, up to 1e9.")] = None,
-    seed: Seed = None,
-    workers: Workers = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
     cluster: Annotated[
         str | None, text(metavar="ADDRESS", help="Count the trials on the Dask scheduler at this address.")
     ] = None,
-    strategy: Strategy = None,
-    policy: Policy = None,
-    scheduler: Scheduler = None,
-    objective: Objective = None,
-    csv: Csv = None,
-    latex: Latex = None,
-    force: Force = False,
-    as_json: Json = False,
+    strategy: options.Strategy = None,
+    policy: options.Policy = None,
+    scheduler: options.Scheduler = None,
+    objective: options.Objective = None,
+    csv: options.Csv = None,
+    latex: options.Latex = None,
+    force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Test each prediction, and the promise, against simulation."""
     from qnetsim.simulation.workers import worker_count

@@ -23,45 +23,26 @@ def _fills_window(ring: Gaps, count: int, stamp: float, back: int, window: float
 
 
 @internal
-def _poisson(
-    session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, time: float, limit: float, stop: Flag
+def _from_gaps(
+    session: Any, streams: Streams, index: int, start: float, joined: float, limit: float, stop: Flag, clocked: bool
 ) -> tuple[bool, float, int]:
-    mean_gap, duration, drawn = session.condition, session.duration, session.drawn
-    count, back, window = 0, session.links - 1, session.window
-    while True:
-        if drawn == BLOCK:
-            if stop[0]:
-                return False, time, count
-            fill(state, buffer)
-            drawn = 0
-        time += buffer[np.uint64(drawn)] * mean_gap
-        drawn += 1
-        over = (time >= duration) | (start + time > limit)
-        full = _fills_window(ring, count, time, back, window)
-        count += 1
-        if over | full:
-            session.drawn = drawn
-            return not over, time, count
-
-
-@internal
-def _clocked(
-    session: Any, state: State, buffer: Gaps, ring: Gaps, start: float, joined: float, limit: float, stop: Flag
-) -> tuple[bool, float, int]:
-    last = np.floor((session.duration - joined) / session.period * (1 + SLACK))
-    attempt, count, drawn, back, window = 0.0, 0, session.drawn, session.links - 1, session.window
+    """A link's stamp is its time or, if it is ``clocked``, the number of its attempt."""
+    state, buffer, ring = streams.states[index], streams.buffers[index], streams.ring
+    condition, duration, drawn = session.condition, session.duration, session.drawn
+    last = np.floor((duration - joined) / session.period * (1 + SLACK)) if clocked else 0.0
+    stamp, count, back, window = 0.0 if clocked else joined, 0, session.links - 1, session.window
     while True:
         if drawn == BLOCK:
             if stop[0]:
                 return False, joined, count
             fill(state, buffer)
             drawn = 0
-        attempt += max(np.ceil(buffer[np.uint64(drawn)] * session.condition), 1.0)
-        drawn += 1
-        time = min(joined + attempt * session.period, session.duration)
-        over = (attempt > last) | (start + time > limit)
-        full = _fills_window(ring, count, attempt, back, window)
-        count += 1
+        gap = buffer[np.uint64(drawn)] * condition
+        stamp += max(np.ceil(gap), 1.0) if clocked else gap
+        time = min(joined + stamp * session.period, duration) if clocked else stamp
+        over = (stamp > last if clocked else time >= duration) | (start + time > limit)
+        full = _fills_window(ring, count, stamp, back, window)
+        drawn, count = drawn + 1, count + 1
         if over | full:
             session.drawn = drawn
             return not over, time, count
@@ -113,14 +94,10 @@ def attempt(
 
     Returns whether it made a packet, that packet's time from the start, and the number of links drawn.
     """
-    if session.kind == POISSON:
-        return _poisson(
-            session, streams.states[index], streams.buffers[index], streams.ring, start, joined, limit, stop
-        )
+    if session.kind == POISSON:  # each call is compiled for its own constant
+        return _from_gaps(session, streams, index, start, joined, limit, stop, False)
     if session.kind == CLOCKED:
-        return _clocked(
-            session, streams.states[index], streams.buffers[index], streams.ring, start, joined, limit, stop
-        )
+        return _from_gaps(session, streams, index, start, joined, limit, stop, True)
     return _logged(session, streams.table, streams.ring, start, joined, limit, stop)
 
 
