@@ -27,6 +27,9 @@ def scenarios() -> Iterator[tuple[str, str, qn.Scenario]]:
         yield "at once", f"{sessions} on {network}", mix(network, sessions)
         yield "one cycle", f"{sessions} on {network}", mix(network, sessions, objective="one_cycle")
         yield "with expiries", f"{2 * sessions} on {network}", mix(network, 2 * sessions, timed=True)
+    for network, sessions in itertools.product(NETWORKS, (5, 12)):
+        yield "mean end", f"{sessions} on {network}", mix(network, sessions, objective="mean_end")
+    yield from (("crowds", f"40 on {network}", mix(network, 40)) for network in NETWORKS)
     yield "with expiries", "the star at load 4", star(4, 60).replace(schedule={})
     yield "at once", "200 on SURFnet", surfnet(200)
     yield "with expiries", "200 on SURFnet", surfnet(200, arriving=True)
@@ -35,7 +38,7 @@ def scenarios() -> Iterator[tuple[str, str, qn.Scenario]]:
 def searches(bench: Bench) -> None:
     chosen = list(itertools.islice(scenarios(), 1 if bench.quick else None))
     for scheduler, family in itertools.product(("timetable", "on_demand"), dict.fromkeys(f for f, _, _ in chosen)):
-        if scheduler == "timetable" or family in ("at once", "with expiries"):
+        if scheduler == "timetable" or family not in ("alone", "one cycle"):
             results = [timed(partial(qn.plan, s, scheduler=scheduler)) for kind, _, s in chosen if kind == family]
             plans, seconds = zip(*results, strict=True)
             detail = f"{len(plans)} scenarios, planned in {sum(seconds):.1f} s"

@@ -52,6 +52,14 @@ def test_search_is_within_its_tolerance_of_a_brute_force_grid(keys):
     assert plan.pgas >= reference.pgas_needed(plan.law.cdf, plan.pga_duration, plan.cycle, busy, *promise)
 
 
+def test_among_many_valleys_that_nearly_tie_the_best_is_found():
+    plan = only(demand(10, min_separation=40, instances=2, service_error=0.9))
+    times = [
+        cycle * reference.pgas_needed(plan.law.cdf, cycle, cycle, 40, 2, 0.9) for cycle in np.arange(0.8, 0.9, 5e-4)
+    ]
+    assert plan.service_time <= min(times) * 1.0027
+
+
 def test_a_shared_cycle_is_within_half_a_percent_of_a_brute_force_grid():
     plan = planned(demand(20), demand(2), objective="one_cycle")
     best = min(

@@ -166,3 +166,9 @@ def test_every_topology_zoo_network_loads_from_gml_and_plans():
         assert (len(net.nodes), len(net.links)) == (len(data["nodes"]), len(data["edges"]))
         ends = [f"{node.name}#{node.id}" for node in (net.nodes[0], net.nodes[-1])]
         assert planned(demand(1, nodes=ends, instances=10), network=net, strategy="conservative").admitted
+
+
+def test_nodes_that_nothing_joins_are_not_blamed_on_a_missing_length():
+    network = qn.Network(links=[{"nodes": ["a", "b"]}, {"nodes": ["c", "d"], "length": 1}])
+    assert network.lacking_length(["a", "d"]) is None
+    assert "link 'a' – 'b' has no length" in network.lacking_length(["a", "b"])

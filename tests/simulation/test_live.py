@@ -191,3 +191,32 @@ def test_what_cannot_be_promised_is_refused():
         qn.simulate(live(demand(2, instances=3)), engine="fast")
     with pytest.raises(qn.InputError, match="means nothing under live scheduling"):
         live(demand(2, pgas=5000))
+
+
+def test_a_scheduler_may_turn_away_only_what_has_no_promise_and_books_nothing_into_a_fallback():
+    plan = live(
+        *(
+            EXPONENTIAL | {"name": name, "expiry": None if name == "open" else 60}
+            for name in ("kept", "unwanted", "open")
+        )
+    )
+    pgas = []
+
+    class Meddler(qn.Scheduler):
+        def on_arrival(self, control, session):
+            if session.name == "kept":
+                pgas.append(control.start_pga(session, at=59, duration=1))
+                for time in range(1, 60):
+                    control.wake_at(time, session)
+            else:
+                (control.give_up if session.name == "open" else control.refuse)(session)
+
+        def on_wake(self, control, session):
+            if session.pga:  # so the fallback runs
+                control.refuse(session)
+                pgas.append(control.start_pga(session))
+
+    rows = qn.simulate(plan, trials=1, workers=1, scheduler=qn.Promised(Meddler)).trials.set_index("session")
+    assert rows.admitted.to_dict() == {"kept": True, "unwanted": False, "open": True}
+    assert rows.completed.to_dict() == {"kept": True, "unwanted": False, "open": False}
+    assert len(pgas) > 1 and {pga.outcome for pga in pgas} == {"cut"}

@@ -44,6 +44,8 @@ def test_a_cluster_and_any_number_of_workers_give_the_same_result(small_blocks, 
     assert qn.validate(plan, trials=10_000, workers=2).to_dict() == alone
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         assert qn.validate(plan, trials=10_000, cluster=client).to_dict() == alone
+        live = planned(PAIR | {"expiry": 1000}, scheduler="live")
+        assert qn.validate(live, trials=5, cluster=client).to_dict() == qn.validate(live, trials=5).to_dict()
 
 
 def test_memory_does_not_grow_with_the_trials(small_blocks):

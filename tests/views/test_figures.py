@@ -279,3 +279,9 @@ def test_a_plan_far_beyond_the_tradeoff_curves_does_not_squeeze_them():
     ax = qn.plot_tradeoff(planned(slow))
     assert ax.lines[0].get_xdata().max() > 0.9 * ax.get_xlim()[1]
     assert "off the chart" in legend(ax)
+
+
+def test_a_far_expiry_does_not_squeeze_the_progress_of_a_late_arrival():
+    run = qn.simulate(planned(demand(2, instances=10, arrival=5000, expiry=5900), scheduler="on_demand"), trials=2)
+    ax = plot_progress(run)
+    assert np.ptp(ax.lines[0].get_xdata()) > np.ptp(ax.get_xlim()) / 10

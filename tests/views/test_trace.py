@@ -197,3 +197,9 @@ def test_the_close_look_passes_over_a_wait_that_every_trial_has():
     assert stretch.start < 10 < stretch.end
     stretch = _hardest_stretch(story, ["s"], bands(story, ["s"])["s"])
     assert not 11 < (stretch.start + stretch.end) / 2 < 19
+
+
+def test_a_trial_that_is_late_because_the_others_fell_short_says_so(runs):
+    row = explained(runs("preempt"), 1)
+    row["delay"] = dict.fromkeys(CAUSES, 0.0) | {"total": 5.0, "packets_missing": 5.0}
+    assert verdict(row)[1].startswith(f"+5 s packets missing: it got {row['packets']} packets")

@@ -37,12 +37,9 @@ class Search:
 
     def plans(self, ceiling: float | None = None) -> list[Slot]:
         """The preferred plan and the quickest; with a ``ceiling``, just the preferred one under it, if any."""
-        line = self.line
-        if self.session.pgas:
-            draft, best = (
-                None,
-                line.fit(self.session.pgas, line.low if line.pin else line.demand.baseline[0], line.strict),
-            )
+        line, draft = self.line, None
+        if pinned := self.session.pgas:
+            best = line.fit(pinned, line.low if line.pin else line.demand.baseline[0], line.strict)
         else:
             best = (draft := self._quickest()) and self._certified(draft)
         if best is None and ceiling is None:
