@@ -4,7 +4,6 @@ They are parted only where some must wait for their routes, or where one cycle w
 """
 
 import math
-from bisect import bisect
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -12,6 +11,8 @@ from qnetsim.planning.demand import Demand, Refused
 from qnetsim.planning.timetable.bookings import Timetable
 from qnetsim.planning.timetable.calendar import Booking
 from qnetsim.planning.timetable.packing import components
+
+_CLOSE_ENOUGH = 0.25  # a group within this share of the largest that fits is not worth another search
 
 _Parts = list[list[Demand]]
 
@@ -79,17 +80,31 @@ def _split_by_readiness(timetable: Timetable, demands: list[Demand]) -> _Parts |
 
 
 def _serve_by_expiry(timetable: Timetable, demands: list[Demand]) -> None:
-    """Earliest expiry first, in cycles of as many demands as still meet their expiries."""
+    """Earliest expiry first, in cycles of as many demands as still meet their expiries.
+
+    A group doubles for as long as it fits, and bisection then closes in on the limit.
+    """
     turn = {demand: index for index, demand in enumerate(demands)}
-    waiting = sorted(demands, key=lambda demand: demand.expiry)
-
-    def cycles(size: int) -> list[list[Booking]]:
-        with suppress(Refused):
-            return [_in_time(timetable, part) for part in components(sorted(waiting[:size], key=turn.__getitem__))]
-        return []
-
-    while waiting := [demand for demand in waiting if _has_hope(timetable, demand)]:
-        served = bisect(range(1, len(waiting) + 1), False, key=lambda size: not cycles(size))
-        for group in cycles(served):
+    waiting = sorted(demands, key=lambda demand: demand.expiry)[::-1]
+    while waiting:
+        head: list[Demand] = []
+        groups: list[list[Booking]] = []
+        served, too_many = 0, math.inf
+        while too_many - served > max(1, served * _CLOSE_ENOUGH):
+            size = max(1, 2 * served) if math.isinf(too_many) else (served + int(too_many)) // 2
+            while len(head) < size and waiting:
+                if _has_hope(timetable, demand := waiting.pop()):
+                    head.append(demand)
+            size = min(size, len(head))
+            if size == served:
+                break
+            try:
+                parts = components(sorted(head[:size], key=turn.__getitem__))
+                groups, served = [_in_time(timetable, part) for part in parts], size
+            except Refused:
+                too_many = size
+        for group in groups:
             timetable.book(group)
-        del waiting[: served or 1]
+        if head and not served:
+            serve_alone(timetable, head.pop(0))
+        waiting += head[served:][::-1]

@@ -19,7 +19,7 @@ from qnetsim.planning.timetable.rolling import RollingSearch
 from qnetsim.planning.timetable.round_robin import serve_alone, serve_in_round_robin
 from qnetsim.planning.timetable.trials import LIKELY, best_of_trials
 
-_MOST_GROUPED = 150  # groups of more demands take long to plan, so they must first look promising
+_MOST_GROUPED = 150  # groups of more demands, or behind earlier bookings, seldom win; they must look promising
 _CONCEIVABLE = 0.85  # a plan, or the best grouping, is hardly ever shorter than this share of a rough forecast
 _MOST_COMPARED = 32  # demands with expiries; for more, the paper's round robin takes longer than all the rest
 
@@ -66,11 +66,11 @@ class _Decision:
 
     def best(self) -> Timetable:
         ways = [self._rolling(crowd)] if (crowd := self._crowd()) else []
-        if not ways or len(self._batch) <= _MOST_GROUPED or self._groups_might_beat(ways[0]):
+        queued = not all(map(self._before.calendar.is_clear, self._demands))
+        if not ways or (len(self._batch) <= _MOST_GROUPED and not queued) or self._groups_might_beat(ways[0]):
             ways.append(self.in_groups())
         # Forecasts know nothing of gaps, and the round robin has its own way with expiries.
         urgent = any(math.isfinite(demand.expiry) for demand in self._demands)
-        queued = not all(map(self._before.calendar.is_clear, self._demands))
         if (urgent or queued) and len(self._demands) <= (FEW_SESSIONS if queued else _MOST_COMPARED):
             serve_in_round_robin(timetable := self._before.copy(), self._demands)
             ways.append(timetable)
