@@ -82,20 +82,20 @@ class Record:
     def outcomes(self) -> Outcomes:
         return self._outcomes("planned")
 
-    @cached_property
-    def measured(self) -> Measured:
-        return Measured(self.plan.scenario, self.outcomes)
+    def measured(self, schedule: str = "planned") -> Measured:
+        """It is not kept, as it holds a copy of the trials."""
+        return Measured(self.plan.scenario, self._outcomes(schedule))
 
     @cached_property
     def totals(self) -> dict[str, Any]:
         """A folder's figures stand as they were stored. Those that it lacks follow from its trials."""
-        return self.measured.totals() | (self.stored.totals.get("totals", {}) if self.stored else {})
+        return self.measured().totals() | (self.stored.totals.get("totals", {}) if self.stored else {})
 
     @cached_property
     def baseline_totals(self) -> dict[str, Any]:
         stored = self.stored.totals.get("baseline_totals", {}) if self.stored else {}
         if baseline_is_arqons(self.plan, self.job()):
-            return Measured(self.plan.scenario, self._outcomes("baseline")).totals() | stored
+            return self.measured("baseline").totals() | stored
         if self.stored:
             return dict.fromkeys(self.totals) | stored
         return arqon_totals(self.plan, self.settings, self.workers) or dict.fromkeys(self.totals)
@@ -105,7 +105,7 @@ class Record:
         """A folder's scenario has its demands written out, so only its summary knows their kinds."""
         if self.stored:
             return self.stored.totals.get("kind_totals", {})
-        return self.measured.by_kind(self.plan.scenario.workload)
+        return self.measured().by_kind(self.plan.scenario.workload)
 
     def summary(self) -> dict[str, Any]:
         figures = {"sessions": self.sessions, "totals": self.totals, "baseline_totals": self.baseline_totals}

@@ -59,12 +59,12 @@ def compare(runs: Iterable[Run | AnyPath] | Mapping[str, Run | AnyPath]) -> Comp
         raise InputError(f"compare takes runs or run folders, not {type(wrong[0]).__name__}; make a run with simulate")
     loaded = [run if isinstance(run, Run) else load_run(run) for _, run in given]
     names = _distinct([_name(run) if name is None else str(name) for name, run in given])
-    reference = record_of(loaded[0]).measured.ratios
+    reference = record_of(loaded[0]).measured().ratios
     rows: list[dict[str, Any]] = []
     for name, run in zip(names, loaded, strict=True):
         summary, paired = run.to_dict(), run.seed == loaded[0].seed
         difference: dict[str, Any] = {key + suffix: None for key in TOTALS for suffix in ("", "_ci")}
-        for key, ratio in record_of(run).measured.ratios.items() if rows else ():
+        for key, ratio in record_of(run).measured().ratios.items() if rows else ():
             difference[key], difference[f"{key}_ci"] = _difference(ratio, reference[key], paired)
         about = {"name": name, "scheduler": _name(run), "seed": run.seed, "trials": summary["trials"]}
         rows.append(about | {"paired": paired if rows else None, "totals": run.totals, "difference": difference})

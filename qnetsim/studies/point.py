@@ -57,7 +57,7 @@ def evaluate(base: Scenario, simulated: bool, threads: int, point: Point, *, ses
             scheduler = point.scheduler.open() if isinstance(point.scheduler, Parcel) else point.scheduler
             record = record_of(simulate(plan, workers=threads, progress=False, scheduler=scheduler))
             totals |= record.totals
-            for kind, figures in record.measured.by_kind(base.workload).items():
+            for kind, figures in record.measured().by_kind(base.workload).items():
                 totals |= {f"{kind}.{key}": value for key, value in figures.items()}
             for row, measured in zip(rows, record.sessions if sessions else (), strict=sessions):
                 row |= {k: v for k, v in measured.items() if not (own and k.startswith(("speedup", "baseline")))}

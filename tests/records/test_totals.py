@@ -115,7 +115,7 @@ def test_the_busiest_node_counts_its_locc_and_agrees_with_the_trace():
     assert (plan.totals["busiest_node"], run.totals["busiest_node"]) == ("a", "a")
     assert plan.totals["busiest_node_load"] == pytest.approx(80 * 0.5 / plan.totals["last_end"])
     assert run.totals["busiest_node_load"] == pytest.approx(min(busy / run.totals["last_finish"], 1))
-    assert record_of(run).measured.loads().nodes["hub"] == pytest.approx(run.totals["utilisation"])
+    assert record_of(run).measured().loads().nodes["hub"] == pytest.approx(run.totals["utilisation"])
 
 
 @pytest.mark.parametrize("arrival", [0, 20, 100])
@@ -131,7 +131,7 @@ def test_an_end_node_that_also_relays_is_busy_for_both_but_counts_no_time_twice(
     stops = (pgas.end + 0.1 * (pgas.session == "own")).to_numpy()
     busy = ((pgas.start.to_numpy() <= moments) & (moments < stops)).any(axis=1).mean()
     # How much relaying falls in LOCC is an estimate, where the sessions overlap.
-    assert record_of(run).measured.loads().nodes["b"] == pytest.approx(busy, abs=0.05 if arrival < 100 else 0.002)
+    assert record_of(run).measured().loads().nodes["b"] == pytest.approx(busy, abs=0.05 if arrival < 100 else 0.002)
 
 
 def test_kinds_and_a_warm_up_count_their_own_demands_and_are_saved():

@@ -68,7 +68,7 @@ def _use(source: Plan | Run) -> tuple[Loads, Routes, str]:
     else:
         record = record_of(source)
         in_trial = record.outcomes["link_time"] > 0
-        loads, served = record.measured.loads(), in_trial.any(axis=0)
+        loads, served = record.measured().loads(), in_trial.any(axis=0)
         verb = "served" if (in_trial == served).all() else "served in some trial"
         routes = {s.name: s.planned.route or () for s, held in zip(record.job().sessions, served, strict=True) if held}
     return loads, routes, f"{len(routes)} of {len(source.scenario.sessions)} sessions {verb}"
