@@ -146,6 +146,8 @@ def _causes(row: Row) -> list[str]:
     found = [f"{_signed(delay[key])} {_HEADINGS[key]}: {evidence[key]}." for key in keys]
     if _delay(row, "overdue"):
         found.append(f"{_signed(delay['overdue'])} overdue: having missed its promised end, it gave way to all others.")
+    if not row["completed"] and usual["packets"] < row["instances"] - 0.5:
+        found.append(f"The other trials got only {usual['packets']:,.1f} packets on average, too.")
     if row["held_up_by"] and any(delay[key] > 0 for key in {"waiting_to_start", "between_pgas"} & set(keys)):
         found.append(_rival(row))
     return found
