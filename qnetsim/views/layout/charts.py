@@ -17,7 +17,7 @@ from qnetsim.views.tables.cells import duration, number
 
 _BINS = 32
 _TAIL = 0.002  # the histogram covers the exact law but for this much at each end
-_FINEST_PAUSE = 1 / 150  # of the time shown
+_POINTS_A_PAUSE, _MOST_PAUSES = 20, 150  # a pause is drawn if no more than so many like it would fill the chart
 
 
 class Mark(NamedTuple):
@@ -72,7 +72,7 @@ def progress_chart(story: Story, name: str, band: Band | None, points: int) -> C
         strip += [_ahead_of_median(band, marks[0])] if band else []
         waits = [
             (first, np.fmin(outcomes["start_time"][story.trial, column], stop)),
-            *history.pauses(_FINEST_PAUSE * width),
+            *history.pauses(width / min(points / _POINTS_A_PAUSE, _MOST_PAUSES)),
         ]
         if waits := [(since, until) for since, until in waits if until - since > width / 1000]:
             marks.append(Mark("waiting", "area", np.repeat(waits, 2), [0, top, top, 0] * len(waits), SAND))
