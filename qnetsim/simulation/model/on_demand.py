@@ -23,7 +23,15 @@ class OnDemand(Scheduler):
         """Grant the requests whose routes are free, oldest first."""
         ready = self._entitled
         while ready := control.ready(ready):
-            control.start_pga(min(ready, key=self._age))
+            control.start_pga(self._oldest(ready))
+
+    def _oldest(self, ready: list[SessionState]) -> SessionState:
+        """None asked before its own turn was over, which rules most of them out at little cost."""
+        if len(ready) == 1:
+            return ready[0]
+        since = self._ready_since
+        asked = self._age(min(ready, key=since.__getitem__))[0]
+        return min([session for session in ready if since[session] <= asked], key=self._age)
 
     def _age(self, session: SessionState) -> tuple[float, float, int]:
         """When it asked. Of sessions that waited for the same node, the one whose turn is longest ago goes first."""
