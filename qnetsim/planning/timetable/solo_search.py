@@ -96,7 +96,7 @@ class Search:
             if self._cost(x) < min(map(service_time, drafts), default=math.inf):
                 # The cost is a lower bound between whole numbers of PGAs, so try those on each side.
                 drafts.append(self.line.slot(x, pgas := math.ceil(self._rough(x))))
-                reach = 3 if pgas <= _VERY_FEW_PGAS else int(pgas <= _MANY_PGAS and not self._dear)
+                reach = 3 if pgas <= _VERY_FEW_PGAS else int(pgas <= (_FEW_PGAS if self._dear else _MANY_PGAS))
                 counts = range(max(pgas - reach, self.session.instances), pgas + reach)
                 drafts += filter(None, (self.line.fit(count, x, self._rough) for count in counts))
         return min(drafts, key=service_time, default=None)

@@ -10,7 +10,6 @@ from qnetsim.scenario import fields, units
 from qnetsim.scenario.table import Table, entries
 
 Column = str | int
-_ORDERS = ("day_first", "month_first", "year_first")
 _EXCLUSIVE = (("count", "gaps"), ("run", "gaps"), ("date_format", "unit"), ("date_format", "dates"))
 
 
@@ -44,7 +43,7 @@ class Options(Table):
     run: Annotated[tuple[Column, ...], PlainValidator(_columns)] | None = None
     pause: fields.Duration | None = None
     unit: Annotated[str, PlainValidator(_unit)] | None = None
-    dates: Annotated[str, PlainValidator(fields.choice(_ORDERS))] | None = None
+    dates: Annotated[str, PlainValidator(fields.choice(("day_first", "month_first", "year_first")))] | None = None
     count: Annotated[Column, PlainValidator(_column)] | None = None
     exposure: fields.Duration | None = None
     where: Annotated[tuple[tuple[str, str], ...], PlainValidator(_conditions)] | None = None

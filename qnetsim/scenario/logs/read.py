@@ -127,8 +127,8 @@ def _add_channels(
     nth = pd.Series(counts).groupby([*keys, _run_numbers(channels)]).cumcount()
     bins = nth.groupby([*keys, nth], sort=False).ngroup().to_numpy()
     first = np.unique(bins, return_index=True)[1]
-    times = times[first if timed else slice(len(first))]
-    return times, np.bincount(bins, counts).astype(float), None if runs is None else runs[first]
+    times, runs = times[first if timed else slice(len(first))], None if runs is None else runs[first]
+    return times, np.bincount(bins, counts).astype(float), runs
 
 
 def _from_durations(durations: Times, how: Options, notes: list[str]) -> EventLog:

@@ -45,7 +45,7 @@ def settle_repeats(gaps: Times, live: Mask, notes: list[str]) -> tuple[Times, Ma
     random = np.random.default_rng(_SEED)
     real = _without_multiples(repeat)
     distinct = gaps[live & ~repeat]
-    tick = _tick(distinct)
+    tick = _tick(distinct) if len(distinct) else 0.0
     share = _real_share(distinct < 1.5 * tick, int(real.sum())) if tick else 0.0
     del distinct
     if share < 1:
@@ -74,8 +74,6 @@ def _without_multiples(repeat: Mask) -> Mask:
 
 def _tick(gaps: Times) -> float:
     """The step of the clock if short gaps show one, and otherwise 0."""
-    if not len(gaps):
-        return 0.0
     short = gaps[gaps < _FEW_TICKS * gaps.min()]
     tick = float(np.mean(short[short < 1.5 * short.min()]))
     whole = len(short) >= _FEWEST_GAPS and np.all(np.abs((short / tick + 0.5) % 1 - 0.5) < _SLACK)
