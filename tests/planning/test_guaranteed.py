@@ -152,3 +152,12 @@ def test_a_hopeless_demand_is_refused_and_changes_nothing_for_the_others(keys):
     plan = planned(keys, demand(2))
     assert "practically never succeeds" in plan.refused[0].reason
     assert plan["d2"] == only(demand(2))
+
+
+def test_a_clocked_link_finds_the_narrow_valley_that_pins_can_name():
+    keys = {"name": "s", "links": 2, "window": 0.448, "min_separation": 0.523, "instances": 649, "service_error": 0.9}
+    keys |= {"attempt_period": 0.01, "attempt_probability": 0.1734}
+    free, pinned = (
+        planned(keys | pins, policy="resume")["s"] for pins in ({}, {"pga_duration": 0.6, "separation": 0.003})
+    )
+    assert free.service_time <= 1.0025 * pinned.service_time

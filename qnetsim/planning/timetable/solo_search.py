@@ -15,6 +15,7 @@ from qnetsim.planning.timetable.solo_line import Line, least_enough, service_tim
 
 _MANY_INSTANCES = 100  # from here on the ``resume`` chain is slow to follow, and its estimate is good
 _VALLEYS, _DEAR_VALLEYS = 40, 6  # how many are costed, by the laws of ``skip`` and ``preempt`` and by any other
+_DESCENTS, _STRIDES = 4, (4, -4, 1, -1)  # the best few are followed to their floors, by so many grid points
 _BAND_SHARES = (1.0, 0.6, 0.2)  # certifying can cost a plan more than it cost the best, so the band may have to narrow
 _WORTHWHILE = 0.5  # where a certificate is dear, the band is used only to get by with this share of the PGAs
 _MANY_PGAS = 20_000  # above this, rounding up costs under 0.005%
@@ -84,15 +85,24 @@ class Search:
         instances = self.session.instances
         return costs[index] - min(instances - 1, 3) * (xs[index] + self.line.gap) <= limit * (1.002 + 0.1 / instances)
 
+    def _descend(self, index: int) -> float:
+        """From an estimated minimum to the true one nearby."""
+        xs = self.line.grid[0].tolist()
+        for step in _STRIDES:
+            while 0 <= index + step < len(xs) and self._cost(xs[index + step]) < self._cost(xs[index]):
+                index += step
+        return xs[index]
+
     def _quickest(self) -> Slot | None:
         xs, costs = self.line.grid
         # The estimate is least sure where each PGA is a large share of the whole.
-        visited: list[float] = []
+        visited: list[tuple[float, int]] = []
         for index in sorted(self.line.valleys, key=lambda i: costs[i] + xs[i]):
-            if len(visited) < self._effort and (not visited or self._hopeful(index, min(map(self._cost, visited)))):
-                visited.append(float(xs[index]))
+            if len(visited) < self._effort and (not visited or self._hopeful(index, min(visited)[0])):
+                visited.append((self._cost(float(xs[index])), index))
         drafts: list[Slot] = []
-        for x in sorted(visited, key=self._cost):
+        for place, (_, index) in enumerate(sorted(visited)):
+            x = self._descend(index) if place < _DESCENTS and not self._dear else float(xs[index])
             if self._cost(x) < min(map(service_time, drafts), default=math.inf):
                 # The cost is a lower bound between whole numbers of PGAs, so try those on each side.
                 drafts.append(self.line.slot(x, pgas := math.ceil(self._rough(x))))
