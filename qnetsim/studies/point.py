@@ -1,9 +1,10 @@
 """One point of a sweep or a search, planned and simulated into rows. This is what a worker runs."""
 
+import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from qnetsim.errors import explained
-from qnetsim.planning.cautions import session_warnings
 from qnetsim.planning.planner import quiet_plan
 from qnetsim.planning.result import Plan
 from qnetsim.planning.rows import flatten
@@ -21,6 +22,7 @@ from qnetsim.studies.changes import apply, own_scheduler, written
 
 # All that a user's scheduler takes from the plan. Its rows hold nothing else of it, nor of its baseline.
 OF_ROUTE = ("rate", "rate_uncertainty", "fidelity", "nodes", "route")
+_ABOUT_SESSION = re.compile(r"""session (['"])(?:\\.|(?!\1).)*\1: """)
 
 
 class Point(NamedTuple):
@@ -88,9 +90,18 @@ def _routes(plan: Plan) -> list[dict[str, Any]]:
 
 
 def _planned(plan: Plan) -> list[dict[str, Any]]:
-    """Each row has the warnings of the whole plan, other than its network's, and then its session's own."""
-    own = {planned.name: list(session_warnings(planned, plan.scenario)) for planned in plan.admitted}
-    apart = {f"session {name!r}: {note}" for name, notes in own.items() for note in notes}
-    apart.update(plan.scenario.network.notes if plan.scenario.network else ())
-    shared = [note for note in plan.warnings if note not in apart]
-    return [s.to_dict() | {"warning": "; ".join(shared + own.get(s.name, [])) or None} for s in plan.sessions]
+    notes = _warnings_by_session(plan)
+    return [s.to_dict() | {"warning": "; ".join(own) or None} for s, own in zip(plan.sessions, notes, strict=True)]
+
+
+def _warnings_by_session(plan: Plan) -> Iterator[list[str]]:
+    """Each session's own warnings, after those of the whole plan other than its network's."""
+    own: dict[str, list[str]] = {f"session {session.name!r}: ": [] for session in plan.sessions}
+    shared, of_network = [], plan.scenario.network.notes if plan.scenario.network else ()
+    for note in plan.warnings:
+        found = _ABOUT_SESSION.match(note)
+        if found and found[0] in own:
+            own[found[0]].append(note[found.end() :])
+        elif note not in of_network:
+            shared.append(note)
+    return (shared + notes for notes in own.values())

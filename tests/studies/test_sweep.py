@@ -120,3 +120,14 @@ def test_a_script_needs_no_main_guard():
     )
     Path("script.py").write_text(script)
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120).stdout == "3\n"
+
+
+def test_a_warning_about_the_relays_of_one_session_stays_in_its_row():
+    links = [{"nodes": pair, "rate": rate} for pair, rate in ((["a", "b"], 0.5), (["b", "c"], 0.5), (["x", "y"], 50))]
+    keys = {"links": 2, "window": 0.1, "instances": 5, "min_separation": 1, "service_error": 0.01}
+    sessions = [{"name": "far", "nodes": ["a", "c"], **keys}, {"name": "near", "nodes": ["x", "y"], **keys}]
+    scenario = qn.Scenario(sessions=sessions, network={"links": links})
+    with pytest.warns(qn.QnetsimWarning, match="1 of 2 rows"):
+        table = qn.sweep(scenario, {"instances": [5]}, plan_only=True, workers=1)
+    assert table.warning.isna().tolist() == [False, True]
+    assert table.warning[0].startswith("a link of the route waits")
