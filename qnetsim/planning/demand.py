@@ -169,8 +169,19 @@ def make_demand(scenario: Scenario, session: Session, route: Route | None, table
     table = next((table for table in tables if _fits(table, law)), None)
     schedule, decided = scenario.schedule, scenario.decision_time(session)
     promised = schedule.strategy == "guaranteed"
-    setting = schedule.policy, ends, route, decided, table
-    demand = Demand(session, law, *setting, uncertainty, tuple(notes), promised, scenario.network)
+    demand = Demand(
+        session,
+        law,
+        schedule.policy,
+        ends,
+        route,
+        decided,
+        table,
+        uncertainty,
+        tuple(notes),
+        promised,
+        scenario.network,
+    )
     if promised and uncertainty:
         _check_pace(session, demand.cautious_law, uncertain=True)
     duration, chance, pgas = demand.baseline

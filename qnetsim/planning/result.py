@@ -82,11 +82,17 @@ class Plan(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """What ``qnetsim plan --json`` prints."""
-        schedule = {
-            key: getattr(self.scenario.schedule, key) for key in ("strategy", "policy", "scheduler", "objective")
-        }
-        figures = {"totals": self.totals, "sessions": [session.to_dict() for session in self.sessions]}
-        return stamped(name=self.scenario.name, **schedule, **figures, warnings=list(self.warnings))
+        schedule = self.scenario.schedule
+        return stamped(
+            name=self.scenario.name,
+            strategy=schedule.strategy,
+            policy=schedule.policy,
+            scheduler=schedule.scheduler,
+            objective=schedule.objective,
+            totals=self.totals,
+            sessions=[session.to_dict() for session in self.sessions],
+            warnings=list(self.warnings),
+        )
 
 
 def plan_from_dict(data: Mapping[str, Any], scenario: Scenario) -> Plan:

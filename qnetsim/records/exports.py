@@ -1,4 +1,4 @@
-"""Tables for other tools: CSV that is safe to open in a spreadsheet, and a controller's timetable."""
+"""Tables for other tools: CSV that is safe to open in a spreadsheet, rows for JSON, and a controller's timetable."""
 
 import csv
 import re

@@ -11,7 +11,7 @@ from qnetsim.simulation.job import Job
 
 
 class Outcomes:
-    """One schedule's ``rows`` of it. Each matrix has a row for a trial, and a column for a session of the job."""
+    """One schedule's rows in the table of trials. Each matrix has a row for a trial and a column for a session."""
 
     def __init__(self, job: Job, rows: pd.DataFrame, count: int) -> None:
         self.job, self.count = job, count

@@ -30,6 +30,10 @@ class Story:
     def trace(self) -> Trace:
         return self.record.trace(self.trial)
 
+    def load_trace(self) -> Trace:
+        """Replay the trial now if need be, so that the views which would do without its events have them."""
+        return self.trace
+
     @property
     def lacks_code(self) -> bool:
         """Whether the run used a policy or scheduler of the user's, and was loaded without it."""

@@ -134,23 +134,35 @@ class PacketTimes(Protocol):
 
 @dataclass(frozen=True)
 class ShiftedLaw:
-    """A packet law at the edge of its error: ``side`` is −1 for the slowest packets and +1 for the fastest.
-
-    Or else the law of PGAs of which a share, chosen at random, is ``lost``.
-    """
+    """A packet law at the edge of its error: ``side`` is −1 for the slowest packets and +1 for the fastest."""
 
     law: Law
-    side: int = 0
-    lost: float = 0.0
+    side: int
 
     @property
     def tick(self) -> float:
         return self.law.tick
 
     def hazard(self, time: ArrayLike) -> Floats:
-        return (
-            -np.log1p(-(1 - self.lost) * self.law.cdf(time)) if self.lost else self.law.shifted_hazard(time, self.side)
-        )
+        return self.law.shifted_hazard(time, self.side)
+
+    def landmarks(self, duration: float, count: int) -> Floats:
+        return self.law.landmarks(duration, count)
+
+
+@dataclass(frozen=True)
+class ThinnedLaw:
+    """The packet times of PGAs of which a share, chosen at random, is ``lost``."""
+
+    law: Law
+    lost: float
+
+    @property
+    def tick(self) -> float:
+        return self.law.tick
+
+    def hazard(self, time: ArrayLike) -> Floats:
+        return -np.log1p(-(1 - self.lost) * self.law.cdf(time))
 
     def landmarks(self, duration: float, count: int) -> Floats:
         return self.law.landmarks(duration, count)

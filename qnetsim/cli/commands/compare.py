@@ -24,6 +24,7 @@ def compare(
 
     outputs = Outputs(force, plot=plot, csv=csv, latex=latex)
     result = qn.compare(folders)
-    tables = partial(comparison_tables, result.to_dict())
+    data = result.to_dict()
+    tables = partial(comparison_tables, data)
     lines = outputs.write(plot=partial(qn.plot_comparison, result), csv=result.to_frame, latex=tables)
-    finish(result.to_dict, tables, *lines, as_json=as_json)
+    finish(data, tables, *lines, as_json=as_json)

@@ -48,8 +48,6 @@ def plan(
 
 
 def _routes_only(result: "qn.Plan", own: "qn.Scheduler", outputs: Outputs, *, as_json: bool) -> None:
-    import pandas as pd
-
     from qnetsim.simulation.own.loading import label_of
     from qnetsim.views.tables.plan import route_tables
 
@@ -57,6 +55,9 @@ def _routes_only(result: "qn.Plan", own: "qn.Scheduler", outputs: Outputs, *, as
         {"name": s.name, "route": s.route, "rate": s.rate, "reason": None if s.rate else s.reason}
         for s in result.sessions
     ]
-    tables, failed = partial(route_tables, result, label_of(own)), any(row["reason"] for row in rows)
-    lines = outputs.write(csv=lambda: pd.DataFrame(rows).rename(columns={"name": "session"}), latex=tables)
-    finish(stamped(scheduler=label_of(own), sessions=rows), tables, *lines, as_json=as_json, failed=failed)
+    label = label_of(own)
+    tables, failed = partial(route_tables, result, label), any(row["reason"] for row in rows)
+    lines = outputs.write(
+        csv=lambda: import_module("pandas").DataFrame(rows).rename(columns={"name": "session"}), latex=tables
+    )
+    finish(stamped(scheduler=label, sessions=rows), tables, *lines, as_json=as_json, failed=failed)

@@ -56,7 +56,7 @@ def sweep(
     exports = Exports(folder, repr([str(file), pairs, groups, metric, plan_only, keys]))
     exports.check(asked := [path for path in (plot, csv, latex) if path], force=force)
     plot = plot or folder / "sweep.png"  # the folder's own plot belongs to its table, and is replaced with it
-    outputs = Outputs(True, [folder / TABLE], plot=plot, csv=csv, latex=latex)
+    outputs = Outputs(force=True, taken=[folder / TABLE], plot=plot, csv=csv, latex=latex)
 
     keys |= given(workers=workers, cluster=cluster, metric=metric if average else None)
     table = qn.sweep(scenario, pairs, folder, plan_only=plan_only, force=force, together=groups, **keys)

@@ -11,7 +11,7 @@ from qnetsim.analytic.completion.law import Completion, Timing
 from qnetsim.analytic.completion.mixture import MixedCompletion
 from qnetsim.analytic.completion.policies import CELLS, MIXED_CELLS, completion, predicted_completion
 from qnetsim.analytic.numerics import normal_score
-from qnetsim.analytic.packets.law import Law, ShiftedLaw
+from qnetsim.analytic.packets.law import Law, ShiftedLaw, ThinnedLaw
 from qnetsim.planning.links import law_for
 from qnetsim.scenario.session import Session
 
@@ -54,7 +54,7 @@ class TimetableOutlook:
             return self._nominal
         timing = service.timing._replace(min_separation=busy)
         law = service.law(factor)
-        return completion(ShiftedLaw(law, lost=lost) if lost else law, timing, service.policy, cells=cells)
+        return completion(ThinnedLaw(law, lost) if lost else law, timing, service.policy, cells=cells)
 
     def _mixed(self, busy: float, lost: float = 0.0) -> MixedCompletion:
         return MixedCompletion(lambda factor: self._at(factor, busy, self._cells, lost), self._service.uncertainty)

@@ -20,7 +20,7 @@ _FLOOR_SHARE, _FLOOR_HAZARD = 1e-4, 1e-5
 _CERTAIN_HAZARD, _BEYOND = 81, 1.1  # a little past the end of a law's table, a longer PGA cannot help
 # The grid's points, kinks, and waits at each kink. Only ``skip`` has many narrow valleys.
 _JAGGED_GRID, _SMOOTH_GRID = (900, 300, 18), (300, 16, 24)
-_COVERS = np.arange(1, 200)
+_COVERS = np.arange(1, 200)  # numbers of cycles that may cover the local work exactly
 
 
 def service_time(slot: Slot) -> float:

@@ -42,7 +42,8 @@ class Search:
         if pinned := self.session.pgas:
             best = line.fit(pinned, line.low if line.pin else line.demand.baseline[0], line.strict)
         else:
-            best = (draft := self._quickest()) and self._certified(draft)
+            draft = self._quickest()
+            best = self._certified(draft) if draft else None
         if best is None and ceiling is None:
             raise too_few_pgas(line.demand, *line.timing(line.high))
         if best is None or service_time(best) > (limit := ceiling or TOLERANCE * service_time(best)):
@@ -105,11 +106,18 @@ class Search:
             x = self._descend(index) if place < _DESCENTS and not self._dear else float(xs[index])
             if self._cost(x) < min(map(service_time, drafts), default=math.inf):
                 # The cost is a lower bound between whole numbers of PGAs, so try those on each side.
-                drafts.append(self.line.slot(x, pgas := math.ceil(self._rough(x))))
-                reach = 3 if pgas <= _VERY_FEW_PGAS else int(pgas <= (_FEW_PGAS if self._dear else _MANY_PGAS))
+                pgas = math.ceil(self._rough(x))
+                drafts.append(self.line.slot(x, pgas))
+                reach = self._reach(pgas)
                 counts = range(max(pgas - reach, self.session.instances), pgas + reach)
                 drafts += filter(None, (self.line.fit(count, x, self._rough) for count in counts))
         return min(drafts, key=service_time, default=None)
+
+    def _reach(self, pgas: int) -> int:
+        """How far from this number of PGAs others are worth trying."""
+        if pgas <= _VERY_FEW_PGAS:
+            return 3
+        return 1 if pgas <= (_FEW_PGAS if self._dear else _MANY_PGAS) else 0
 
     def _fewest(self, best: Slot, limit: float) -> Slot | None:
         """A draft with fewer PGAs than the ``best``, as few as a service time within the ``limit`` allows."""

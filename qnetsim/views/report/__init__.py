@@ -46,7 +46,7 @@ def report(
     check_file(target, "report", force=force)
     story = Story(run, 0 if trial is None else trial)
     if trial is not None:
-        _ = story.trace  # the user asked for this trial, however long its replay takes
+        story.load_trace()  # the user asked for this trial, however long its replay takes
     page = _page(story)
     with whole_file(target, force=force) as scratch:
         scratch.write_text(page, encoding="utf-8", newline="")
